@@ -1,0 +1,63 @@
+"""Single- and dual-ridged guides."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from analytic.errors import InputError, positive, whole
+from analytic.guides.base import Guide
+from analytic.guides.mode import GuideMode
+from analytic.units import Length
+
+
+@dataclass(frozen=True)
+class RidgedGuide(Guide):
+    """The rectangle 0 ≤ x ≤ a, 0 ≤ y ≤ b less one or two ridges centred on x = a/2.
+
+    `gap` lies between the two ridges, or between a single ridge, which stands on y = 0, and the
+    top wall. `r1` rounds the ridges' tips, and `r2` the corners of the troughs.
+    """
+
+    shape: ClassVar[str] = "ridged"
+
+    a: Length
+    b: Length
+    ridge_width: Length
+    gap: Length
+    ridges: int = 2
+    r1: Length = 0.0
+    r2: Length = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_sizes("a", "b", "ridge_width", "gap")
+        whole("ridges", self.ridges, 1, 2)
+        r1, r2 = (positive(name, getattr(self, name), or_zero=True) for name in ("r1", "r2"))
+        for fits, fault in (
+            (self.ridge_width < self.a, "ridge_width must be less than a"),
+            (self.gap < self.b, "gap must be less than b"),
+            (2 * r1 <= self.ridge_width, "r1 must not exceed half of ridge_width"),
+            (4 * r2 <= self.a - self.ridge_width, "r2 must not exceed half of a trough's width"),
+            (r1 + r2 <= self.ridge_height, "r1 + r2 must not exceed the height of a ridge"),
+            (2 * r2 <= self.b, "r2 must not exceed half of b"),
+        ):
+            if not fits:
+                raise InputError(f"The ridged guide cannot be drawn: {fault}.")
+
+    @property
+    def ridge_height(self) -> float:
+        """How far each ridge reaches into the guide."""
+        return (self.b - self.gap) / self.ridges
+
+    @property
+    def bounds(self) -> tuple[tuple[float, float], tuple[float, float]]:
+        return (0.0, 0.0), (self.a, self.b)
+
+    @property
+    def dominant(self) -> GuideMode:
+        raise NotImplementedError
+
+    def modes(self, highest: float) -> list[GuideMode]:
+        raise NotImplementedError
+
+    def _empty_band(self) -> tuple[float, float]:
+        raise NotImplementedError

@@ -1,0 +1,69 @@
+"""Fixtures shared by all tests."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import hypothesis
+import pytest
+from threadpoolctl import threadpool_limits
+
+from wgfem.cli.app import main
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, max_examples=60, deadline=None, database=None
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread():
+    """The tests run side by side, so each keeps to one core."""
+    import scipy.linalg  # noqa: F401  (loads the libraries that are to be limited)
+
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of reference values and measured files beside the checkout."""
+    if not SHARED.is_dir():
+        pytest.skip("the reference data (../shared) are not beside this checkout")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def reference(shared):
+    """Load a reference file by name, with {"re", "im"} turned into complex numbers."""
+
+    def as_complex(item):
+        return complex(item["re"], item["im"]) if item.keys() == {"re", "im"} else item
+
+    def load(name):
+        text = (shared / "reference" / f"{name}.json").read_text(encoding="utf-8")
+        return json.loads(text, object_hook=as_complex)
+
+    return load
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run the command line in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as ending:
+            main([str(argument) for argument in arguments])
+        return Outcome(ending.value.code or 0, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,10 @@
+"""Finite elements for materials in waveguides: S-parameters and complex eigenfrequencies.
+
+Fields vary as exp(+jωt), so a lossy material has ε = ε′ − jε″. All numbers are SI.
+The public names are listed in `__init__.pyi` and load on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__version__ = "0.1.0"

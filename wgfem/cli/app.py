@@ -1,0 +1,65 @@
+"""The `wgfem` command: its subcommands, and the mapping from errors to exit statuses."""
+
+import importlib
+import pkgutil
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+import wgfem
+from analytic.errors import ComputationError, InputError
+from wgfem.cli import commands, terminal
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"wgfem {wgfem.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Materials in waveguides: S-parameters, parasitic modes, extraction and SIW design.
+
+    Exit status: 0 done, 2 bad input, 1 a failed computation or a tolerance not reached.
+    """
+
+
+for _module in pkgutil.iter_modules(commands.__path__):
+    _command = importlib.import_module(f"{commands.__name__}.{_module.name}").command
+    if isinstance(_command, typer.Typer):
+        app.add_typer(_command, name=_module.name)
+    else:
+        app.command(_module.name)(_command)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command line, and end by raising SystemExit with its status."""
+    terminal.tolerate_any_encoding()
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: terminal.warn(str(message))
+        try:
+            app(arguments, prog_name="wgfem")
+        except InputError as error:
+            terminal.fail(str(error))
+            sys.exit(2)
+        except (ComputationError, OSError) as error:
+            terminal.fail(str(error))
+            sys.exit(1)
+        except MemoryError:
+            terminal.fail("The memory ran out. Loosen the tolerance or make the job smaller.")
+            sys.exit(1)

@@ -1,0 +1,1 @@
+"""What every command uses to write its results: atomic files, JSON, and the HTML page."""
