@@ -1,0 +1,1 @@
+"""Job files: their mapping onto the descriptions, and the ready-made ones."""

@@ -1,0 +1,35 @@
+"""Reading and writing the text of job files."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from analytic.errors import InputError
+from analytic.files.text import read_text
+
+MAX_BYTES = 5_000_000
+
+
+def read_table(path: Path) -> dict[str, Any]:
+    """Return the parsed contents of a TOML file."""
+    text = read_text(path, limit=MAX_BYTES)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply to be a job file.") from None
+    except ValueError as error:
+        message, lines = str(error), text.splitlines()
+        number = message.partition("at line ")[2].partition(",")[0]
+        line = lines[int(number) - 1] if number.isdigit() and int(number) <= len(lines) else ""
+        raise InputError(
+            f"{path} is not valid TOML: {message}{': ' if line else ''}{line.strip()[:80]}. Text "
+            'and values with units go in straight quotes, as in length = "9.626 mm".'
+        ) from None
+
+
+def table_text(table: Mapping[str, Any]) -> str:
+    """Return a table as TOML."""
+    import tomli_w
+
+    return tomli_w.dumps(table)

@@ -1,0 +1,1 @@
+"""From the sparse system of any discretisation to S-parameters and complex eigenfrequencies."""

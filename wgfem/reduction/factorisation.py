@@ -1,0 +1,84 @@
+"""Direct solvers: rslab, checked by a residual, with SciPy's SuperLU to fall back on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, sparse
+from threadpoolctl import ThreadpoolController
+
+from analytic.errors import ComputationError
+
+DENSE_LIMIT = 1200  # Up to this size, LAPACK is quicker than analysing a sparse pattern.
+_BACKWARD_ERROR = 1e-8
+
+
+class TooLargeError(ComputationError):
+    """A step would need more memory than there is."""
+
+    def __init__(self, needed: float, allowed: float) -> None:
+        super().__init__(
+            f"it needs about {needed / 1e9:.3g} GB of memory, and {allowed / 1e9:.3g} GB are free"
+        )
+
+
+@dataclass(frozen=True)
+class Factorisation:
+    """`solve` maps right-hand sides (n, q) to solutions. `warning` tells of a fallback."""
+
+    solve: Callable[[NDArray[Any]], NDArray[Any]]
+    name: str
+    warning: str | None = None
+
+
+def factorise(matrix: Any, *, symmetric: bool, memory: float) -> Factorisation:
+    """Factor a dense or sparse matrix, real or complex, within `memory` bytes."""
+    if matrix.shape[0] <= DENSE_LIMIT:
+        dense = matrix.toarray() if sparse.issparse(matrix) else matrix
+        lu = linalg.lu_factor(dense, overwrite_a=True, check_finite=False)
+        return Factorisation(lambda b: linalg.lu_solve(lu, b, check_finite=False), "LAPACK LU")
+    matrix = sparse.csc_array(matrix)
+    try:
+        return _checked(_rslab(matrix, symmetric, memory), matrix)
+    except TooLargeError:
+        raise
+    except (ImportError, OSError, RuntimeError, ValueError) as error:
+        warning = f"rslab failed ({error}), so the slower SuperLU was used."
+    from scipy.sparse.linalg import splu
+
+    try:
+        factor = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+    except RuntimeError as error:
+        raise ComputationError(f"The system cannot be factored: {error}.") from error
+    return _checked(Factorisation(factor.solve, "SuperLU", warning), matrix)
+
+
+def _rslab(matrix: sparse.csc_array, symmetric: bool, memory: float) -> Factorisation:
+    import rslab
+
+    # One limit serves all libraries: a worker that holds BLAS to one thread gets one here too.
+    pools = ThreadpoolController().select(user_api="blas").info()
+    threads = min((pool["num_threads"] for pool in pools), default=1)
+    path = "ldlt" if symmetric else "lu"
+    stored = sparse.tril(matrix, format="csc") if symmetric else matrix
+    analysis: Any = rslab.analyze(stored, path=path, threads=threads)
+    needed = analysis.memory_plan(dtype=matrix.dtype.name, nrhs=32)["peak_bytes"]
+    if needed > memory:
+        raise TooLargeError(needed, memory)
+    factor = analysis.factor(stored, preconditioner=1e-13)
+    return Factorisation(
+        lambda b: factor.solve_many(np.ascontiguousarray(b, dtype=matrix.dtype)),
+        "rslab LDLT" if symmetric else "rslab LU",
+    )
+
+
+def _checked(factorisation: Factorisation, matrix: sparse.csc_array) -> Factorisation:
+    b = np.random.default_rng(0).standard_normal((matrix.shape[0], 1)).astype(matrix.dtype)
+    x = factorisation.solve(b)
+    scale = np.abs(matrix.data).max() * np.abs(x).max() + np.abs(b).max()
+    error = np.abs(matrix @ x - b).max() / scale
+    if not error < _BACKWARD_ERROR:
+        raise ComputationError(f"{factorisation.name} left a residual of {error:.1e}")
+    return factorisation

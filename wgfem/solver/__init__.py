@@ -1,0 +1,1 @@
+"""Error control: solving ever finer discretisations until the tolerance holds."""
