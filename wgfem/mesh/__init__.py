@@ -1,0 +1,1 @@
+"""Outlines, and the meshes that are made from them."""
