@@ -1,1 +1,5 @@
-"""Readers for the files that network analysers write."""
+"""Readers for the files that network analysers write. The public names load on first use."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,56 @@
+"""A measurement as read from a file."""
+
+import html
+from dataclasses import dataclass
+
+import numpy as np
+import skrf
+from numpy.typing import NDArray
+
+from analytic.files.trace import label
+from analytic.units import FREQUENCY
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """Standard uncertainties of |S| and of its phase in radians, shaped like `network.s`.
+
+    They are zero for a parameter whose uncertainty the file does not give.
+    """
+
+    magnitude: NDArray[np.float64]
+    phase: NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """A file's S-parameters, which are NaN where it has none, and what else it states.
+
+    `length` and `offsets` are the sample's, in metres, if the file records them.
+    """
+
+    network: skrf.Network
+    uncertainty: Uncertainty | None = None
+    warnings: tuple[str, ...] = ()
+    format: str = ""
+    length: float | None = None
+    offsets: tuple[float, float] | None = None
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of the S-parameters that are present, such as ("S11", "S21")."""
+        present = np.isfinite(self.network.s).any(axis=0)
+        return tuple(label((row, column)) for column, row in np.argwhere(present.T))
+
+    def __str__(self) -> str:
+        f = self.network.f
+        summary = (
+            f"{self.network.name} ({self.format}): {', '.join(self.parameters)} at {len(f):,} "
+            f"points, {FREQUENCY.format(f[0], 6)} to {FREQUENCY.format(f[-1], 6)}"
+            + ", with uncertainties"
+            * (self.uncertainty is not None)
+        )
+        return "\n".join([summary, *(f"Warning: {text}" for text in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        return "".join(f"<p>{html.escape(line)}</p>" for line in str(self).splitlines())
