@@ -6,6 +6,8 @@ from typing import ClassVar
 from analytic.errors import InputError, positive, whole
 from analytic.guides.base import Guide
 from analytic.guides.mode import GuideMode
+from analytic.guides.ridged_outline import Outline
+from analytic.guides.ridged_ritz import dominant_mode, modes_up_to
 from analytic.units import Length
 
 
@@ -54,10 +56,25 @@ class RidgedGuide(Guide):
 
     @property
     def dominant(self) -> GuideMode:
-        raise NotImplementedError
+        return dominant_mode(outline_of(self))
 
     def modes(self, highest: float) -> list[GuideMode]:
-        raise NotImplementedError
+        """Return the modes up to `highest`, named after those of the guide without ridges."""
+        return modes_up_to(outline_of(self), highest)
 
     def _empty_band(self) -> tuple[float, float]:
-        raise NotImplementedError
+        """Return from 1.2 times the cutoff to just below that of TE20, as the standards do."""
+        highest = 4 / self.a
+        while not (above := [mode for mode in self.modes(highest) if mode.label == "TE20"]):
+            highest *= 2
+        low, high = 1.2 * self.dominant.cutoff_frequency, 0.97 * above[0].cutoff_frequency
+        return float(f"{low:.3g}"), float(f"{max(high, 1.2 * low):.3g}")
+
+
+def outline_of(guide: RidgedGuide) -> Outline:
+    """Return the part of the cross-section that symmetry leaves."""
+    # A smaller radius moves the cutoff by less than 1e-6, and would only need tiny triangles.
+    least = 1e-5 * min(guide.gap, guide.ridge_width)
+    r1, r2 = guide.r1 * (guide.r1 > least), guide.r2 * (guide.r2 > 30 * least)
+    height, dy = guide.b / guide.ridges, guide.gap / guide.ridges
+    return Outline(guide.a / 2, height, guide.ridge_width / 2, dy, r1, r2, r2, guide.ridges == 1)
