@@ -1,0 +1,118 @@
+"""A mesh of tetrahedra, straight or curved, and the way to make one by extrusion."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analytic.materials import Walls
+
+Real = NDArray[np.float64]
+Index = NDArray[np.intp]
+CellMap = Callable[[Index, Real], Real]
+
+# Local numbering, as in basix: face i lies opposite vertex i.
+EDGES = np.array([(2, 3), (1, 3), (1, 2), (0, 3), (0, 2), (0, 1)])
+FACES = np.array([(1, 2, 3), (0, 2, 3), (0, 1, 3), (0, 1, 2)])
+
+
+def number_rows(rows: Index) -> tuple[Index, int]:
+    """Give equal rows (n, k) the same number; return the numbers and how many there are."""
+    order = np.lexsort(rows.T[::-1])
+    starts = np.ones(len(rows), dtype=bool)
+    starts[1:] = (rows[order[1:]] != rows[order[:-1]]).any(axis=1)
+    numbers = np.empty(len(rows), dtype=np.intp)
+    numbers[order] = np.cumsum(starts) - 1
+    return numbers, int(starts.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class TetMesh:
+    """`cells` (n, 4) lists each cell's vertices in rising order, and `regions` its material.
+
+    Cells of a metal region stay in the mesh, and tell their neighbours what wall they face. For
+    the cells marked `curved`, `map(cells, barycentric (q, 4))` gives positions (cells, q, 3).
+    `surfaces` pairs triangles (m, 3), on the boundary or inside, with a metal or "magnetic".
+    """
+
+    points: Real
+    cells: Index
+    regions: Index
+    curved: NDArray[np.bool_] | None = None
+    map: CellMap | None = None
+    surfaces: Sequence[tuple[Index, Walls]] = field(default=())
+
+    @cached_property
+    def edges(self) -> Index:
+        """The number of each cell's edges, as (n, 6)."""
+        return number_rows(self.cells[:, EDGES].reshape(-1, 2))[0].reshape(-1, 6)
+
+    @cached_property
+    def faces(self) -> Index:
+        """The number of each cell's faces, as (n, 4)."""
+        return number_rows(self.cells[:, FACES].reshape(-1, 3))[0].reshape(-1, 4)
+
+    @cached_property
+    def neighbours(self) -> Index:
+        """The cell behind each face, as (n, 4); −1 on the boundary."""
+        flat, owner = self.faces.ravel(), np.repeat(np.arange(len(self.cells)), 4)
+        return (np.bincount(flat, owner + 1.0).astype(np.intp)[flat] - owner - 2).reshape(-1, 4)
+
+    def has_face(self, triangles: Index) -> NDArray[np.bool_]:
+        """Tell which of the cells' faces (n, 4) are among the `triangles` (m, 3)."""
+        own = self.cells[:, FACES].reshape(-1, 3)
+        numbers = number_rows(np.vstack([own, np.sort(triangles, axis=1)]))[0]
+        return np.isin(numbers[: len(own)], numbers[len(own) :]).reshape(-1, 4)
+
+    def in_plane(self, axis: int, value: float) -> NDArray[np.bool_]:
+        """Tell which of the cells' faces (n, 4) lie in a plane across an axis."""
+        on = np.abs(self.points[:, axis] - value) < 1e-8 * np.ptp(self.points, axis=0).max()
+        return on[self.cells[:, FACES]].all(axis=2)
+
+
+def grid_triangles(first: Real, second: Real) -> tuple[Real, Index]:
+    """Return the points and triangles of a rectilinear grid, with all diagonals alike."""
+    points = np.stack(np.meshgrid(first, second, indexing="ij"), axis=-1).reshape(-1, 2)
+    number = np.arange(len(points)).reshape(len(first), len(second))
+    low, high = number[:-1, :-1].ravel(), number[1:, 1:].ravel()
+    halves = [np.stack([low, low + step, high], axis=1) for step in (1, len(second))]
+    return points, np.vstack(halves)
+
+
+def extrude(
+    points: Real,
+    triangles: Index,
+    levels: Real,
+    axis: int,
+    locate: Callable[[Real], Index],
+    bend: tuple[NDArray[np.bool_], CellMap] | None = None,
+) -> TetMesh:
+    """Sweep triangles along `axis` through `levels`, cutting each prism into three cells.
+
+    `locate` gives the region at points (n, 3). `bend` marks the curved triangles, and maps
+    (triangles (c,), barycentric (c, q, 3)) to positions in the plane.
+    """
+    count, order = len(points), np.argsort(triangles, axis=1)
+    # The corner of the triangle, and the level above it, for each vertex of a prism's three cells.
+    corner = np.array([(0, 1, 2, 2), (0, 1, 1, 2), (0, 0, 1, 2)])
+    upper = np.array([(0, 0, 0, 1), (0, 0, 1, 1), (0, 1, 1, 1)])
+    layer, triangle, third = np.indices((len(levels) - 1, len(triangles), 3)).reshape(3, -1)
+    local = order[triangle[:, None], corner[third]]
+    cells = triangles[triangle[:, None], local] + count * (layer[:, None] + upper[third])
+    xyz = np.insert(np.tile(points, (len(levels), 1)), axis, np.repeat(levels, count), axis=1)
+    centres = xyz[cells].mean(axis=1)
+    if bend is None or not bend[0].any():
+        return TetMesh(xyz, cells, locate(centres))
+
+    def position(chosen: Index, barycentric: Real) -> Real:
+        in_plane = bend[1](triangle[chosen], barycentric @ np.eye(3)[local[chosen]])
+        along = xyz[cells[chosen], axis] @ barycentric.T
+        return np.concatenate(
+            [in_plane[..., :axis], along[..., None], in_plane[..., axis:]], axis=2
+        )
+
+    curved = bend[0][triangle]
+    centres[curved] = position(np.flatnonzero(curved), np.full((1, 4), 0.25))[:, 0]
+    return TetMesh(xyz, cells, locate(centres), curved, position)
