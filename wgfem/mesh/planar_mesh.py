@@ -52,8 +52,12 @@ class PlanarMesh:
 
     def jacobian(self, cells: ArrayLike, barycentric: ArrayLike) -> NDArray[np.float64]:
         """Return ∂x_i/∂λ_j as (c, q, 2, 2), for j = 1, 2 and λ0 = 1 − λ1 − λ2."""
-        slopes = self._evaluate(cells, barycentric)[1]
-        return as_pairs(slopes[..., 1:] - slopes[..., :1]).swapaxes(-1, -2)
+        return self.map_with_jacobian(cells, barycentric)[1]
+
+    def map_with_jacobian(self, cells: ArrayLike, barycentric: ArrayLike) -> tuple[Any, Any]:
+        """Return both `map` and `jacobian`, for the cost of one."""
+        position, slopes = self._evaluate(cells, barycentric)
+        return as_pairs(position), as_pairs(slopes[..., 1:] - slopes[..., :1]).swapaxes(-1, -2)
 
     def distortion(self, cells: ArrayLike, *, inset: float = 0.0) -> NDArray[np.float64]:
         """Return each cell's least Jacobian determinant over its greatest: below 0 is inverted."""

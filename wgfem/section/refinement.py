@@ -1,0 +1,61 @@
+"""Error control for cross-sections: raise the order and add layers until the answer settles."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from analytic.errors import InputError, positive
+from wgfem.section.drawing import Drawing
+from wgfem.section.grid import Grid
+
+T = TypeVar("T")
+ORDERS = range(3, 12)
+MAX_UNKNOWNS = 150_000
+PHASE_PER_CELL = 3.5
+"""The longest side of a cell, in radians of the shortest wave."""
+
+
+class TooManyUnknownsError(InputError):
+    """A level is larger than `MAX_UNKNOWNS`."""
+
+
+def grid_for(drawing: Drawing, order: int, wavenumber: float, *, fields: int = 1) -> Grid:
+    """Return the grid for an order, with `fields` unknowns where a scalar would have one."""
+    metal, material = drawing.corners
+    size = min(PHASE_PER_CELL / wavenumber, drawing.outer.extent / 2)
+    layers = 1.5 * (order - 2) if metal else order - 2
+    grid = drawing.grid(size, metal + material, layers)
+    if (unknowns := fields * len(grid.cells) * order**2 // 2) > MAX_UNKNOWNS:
+        raise TooManyUnknownsError(
+            f"The cross-section needs {unknowns:,} unknowns, and {MAX_UNKNOWNS:,} are the most. "
+            "Ask for fewer modes, or describe it with fewer parts."
+        )
+    return grid
+
+
+def settle(
+    solve: Callable[[int], T], change: Callable[[T, T], float], tolerance: float
+) -> tuple[T, float, tuple[str, ...]]:
+    """Return the first solution within `tolerance` of the order before, the change, and warnings."""
+    if not 1e-10 <= positive("tolerance", tolerance) <= 0.1:
+        raise InputError(f"tolerance must lie from 1e-10 to 0.1, but is {tolerance:g}.")
+    best = previous = solve(ORDERS[0])
+    estimate = np.inf
+    for order in ORDERS[1:]:
+        try:
+            current = solve(order)
+        except TooManyUnknownsError:
+            if order == ORDERS[1]:
+                raise
+            break
+        step = change(previous, current)
+        if step <= tolerance:
+            return current, step, ()
+        if step < estimate or order == ORDERS[1]:
+            best, estimate = current, step
+        elif order > 6 and step > 3 * estimate:
+            break  # Rounding has taken over.
+        previous = current
+    warning = f"The tolerance {tolerance:g} was not reached: the error estimate is {estimate:.1e}."
+    return best, estimate, (warning,)
