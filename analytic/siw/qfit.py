@@ -1,0 +1,147 @@
+"""The frequency and Q of a measured resonance, by the fits of NPL report MAT 58 in scikit-rf."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from analytic.errors import InputError, one_of, positive
+from analytic.siw.response import Summary
+from analytic.units import FREQUENCY
+
+if TYPE_CHECKING:
+    import skrf
+
+_KINDS = {"transmission": "transmission", "reflection": "reflection", "notch": "absorption"}
+_BACKGROUNDS = {"constant": "NLQFIT6", "delay": "NLQFIT7", "slope": "NLQFIT8"}
+_HANDICAPS = {"constant": 1.0, "delay": 1.3, "slope": 1.7}  # on the misfit, for more freedom
+_FEWEST = 9
+
+
+@dataclass(frozen=True)
+class QFit(Summary):
+    """A fitted resonance. `misfit` is the rms error over the diameter of its circle."""
+
+    frequency: float
+    q_loaded: float
+    q_unloaded: float
+    background: str
+    misfit: float
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def pole(self) -> complex:
+        """The complex frequency, in Hz."""
+        return self.frequency * (1 + 0.5j / self.q_loaded)
+
+    def facts(self) -> list[tuple[str, str]]:
+        return [
+            ("frequency", FREQUENCY.format(self.frequency, 10)),
+            ("loaded Q", f"{self.q_loaded:.5g}"),
+            ("unloaded Q", f"{self.q_unloaded:.5g}"),
+            ("background", self.background),
+            ("misfit", f"{self.misfit:.2g}"),
+        ]
+
+
+def _trace(network: "skrf.Network", kind: str) -> "skrf.Network":
+    import skrf
+
+    if not isinstance(network, skrf.Network):
+        raise InputError("network must be an skrf.Network. Read a file with read_network.")
+    trace = network.s11 if network.nports == 1 or kind == "reflection" else network.s21
+    if len(trace.f) < _FEWEST or not np.isfinite(trace.s).all():
+        raise InputError(f"network needs {_FEWEST} or more frequencies, all with finite values.")
+    return trace
+
+
+def _near_resonance(trace: "skrf.Network", kind: str) -> "skrf.Network":
+    """Cut a wide sweep down to three half-power widths on each side of its extreme."""
+    power = np.abs(trace.s.ravel()) ** 2
+    height = power - power.min() if kind == "transmission" else power.max() - power
+    peak = int(height.argmax())
+    outside = np.flatnonzero(height < height[peak] / 2)
+    low, high = outside[outside < peak].max(initial=0), outside[outside > peak].min(initial=10**9)
+    width = trace.f[min(high, len(power) - 1)] - trace.f[low]
+    kept = np.flatnonzero(np.abs(trace.f - trace.f[peak]) <= 3 * width)
+    if high - low < 4 or len(kept) < _FEWEST:
+        raise InputError(
+            "network has fewer than three points within the resonance's half-power width. "
+            "Measure a narrower span around it."
+        )
+    return trace[int(kept[0]) : int(kept[-1]) + 1]
+
+
+def _fit(trace: "skrf.Network", kind: str, background: str) -> Any:
+    """Return scikit-rf's fitted object, or None if the fit fails or leaves the sweep."""
+    from skrf.qfactor import Qfactor
+
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            fit = Qfactor(trace, res_type=_KINDS[kind])
+            fit.fit(method=_BACKGROUNDS[background])
+    except (np.linalg.LinAlgError, ArithmeticError, ValueError):
+        return None
+    return fit if fit.Q_L > 0 and trace.f[0] < fit.f_L < trace.f[-1] else None
+
+
+def _without_delay(trace: "skrf.Network", kind: str) -> list["skrf.Network"]:
+    """Return the trace with its cables' delay roughly taken out, since the fit needs it small."""
+    phase, span = np.unwrap(np.angle(trace.s.ravel())), trace.f[-1] - trace.f[0]
+    count = max(2, len(phase) // 10)
+    ends = slice(None, count), slice(-count, None)
+    slopes = [np.polyfit(trace.f[s] - trace.f[0], phase[s], 1)[0] for s in ends]
+    found = [trace]
+    for slope in (max(slopes), (phase[-1] - phase[0] + 2.0 * (kind == "transmission")) / span):
+        found.append(turned := trace.copy())
+        turned.s = trace.s * np.exp(-1j * slope * (trace.f - trace.f.mean()))[:, None, None]
+    return found
+
+
+def _number(value: Any) -> float:
+    return float(np.asarray(value).item())
+
+
+def fit_q(
+    network: "skrf.Network",
+    *,
+    kind: str = "transmission",
+    background: str = "auto",
+    thru: float = 1.0,
+) -> QFit:
+    """Fit the strongest resonance of a trace, or of a two-port's S21 (S11 for "reflection").
+
+    `kind` is "transmission", "reflection" or "notch". The `background` is "constant", a cable's
+    "delay" or a leakage with a "slope"; "auto" adds one of the last two only if it clearly helps.
+    `thru` is |S21| without the resonator, which scales a transmission's unloaded Q.
+    """
+    trace = _near_resonance(_trace(network, one_of("kind", kind, _KINDS)), kind)
+    one_of("background", background, ("auto", *_BACKGROUNDS))
+    thru, fits = positive("thru", thru), []
+    for name in _BACKGROUNDS if background == "auto" else [background]:
+        for data in _without_delay(trace, kind) if name == "delay" else [trace]:
+            if fit := _fit(data, kind, name):
+                score = _number(fit.opt_res.RMS_Error) * _HANDICAPS[name]
+                fits.append((score, name, fit))
+    if not fits:
+        raise InputError(f"network shows no {kind} resonance. Check kind, and the sweep's range.")
+    _, name, fit = min(fits, key=lambda entry: entry[0])
+    diameter = math.hypot(_number(fit.opt_res.m3), _number(fit.opt_res.m4))
+    misfit = _number(fit.opt_res.RMS_Error) / diameter
+    q_unloaded = _number(fit.Q_unloaded(A=1 / thru if kind == "transmission" else None))
+    doubts = []
+    if misfit > 0.05:
+        doubts.append(
+            f"The trace departs from one resonance by {misfit:.0%} of its size. Narrow the sweep, "
+            "or check kind."
+        )
+    if kind == "transmission" and (q_unloaded < 0 or diameter > 0.8 * thru):
+        q_unloaded = q_unloaded if q_unloaded > 0 else math.nan
+        doubts.append("The coupling is too strong for the circle to give a reliable unloaded Q.")
+    elif q_unloaded < 0:
+        q_unloaded = math.nan
+        doubts.append("The circle is too large for a passive resonator, so no unloaded Q follows.")
+    return QFit(_number(fit.f_L), _number(fit.Q_L), q_unloaded, name, misfit, tuple(doubts))

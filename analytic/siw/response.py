@@ -1,0 +1,102 @@
+"""What is read from a response: the resonance of one cavity, or the passband of a filter."""
+
+import math
+from dataclasses import dataclass
+from html import escape
+
+from analytic.units import FREQUENCY
+
+
+def ghz(frequency: float) -> str:
+    """Return a frequency as results show it."""
+    return FREQUENCY.format(frequency, 6) if math.isfinite(frequency) else "out of band"
+
+
+def decibels(magnitude: float) -> float:
+    """Return the loss in dB that a magnitude of S stands for."""
+    return -20 * math.log10(max(magnitude, 1e-15))
+
+
+class Summary:
+    """Shows a result's `facts` as lines of text, and as a table in a notebook."""
+
+    def facts(self) -> list[tuple[str, str]]:
+        """Return the result as pairs of name and text."""
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        facts = self.facts()
+        width = max(len(name) for name, _ in facts)
+        return "\n".join(f"{name:<{width}}  {value}" for name, value in facts)
+
+    def _repr_html_(self) -> str:
+        rows = [*self.facts(), *(("warning", text) for text in getattr(self, "warnings", ()))]
+        cells = "".join(f"<tr><th>{escape(n)}</th><td>{escape(v)}</td></tr>" for n, v in rows)
+        return f"<table>{cells}</table>"
+
+
+@dataclass(frozen=True)
+class Resonance(Summary):
+    """One resonance. `frequency` is that of the least |S11|, and `pole` the complex one, in Hz.
+
+    `q_external` is the pole's Q without any loss, both ports together. The `insertion_loss` and
+    `return_loss` are in dB, at `frequency`.
+    """
+
+    frequency: float
+    pole: complex
+    q_external: float
+    insertion_loss: float
+    return_loss: float
+
+    @property
+    def q_loaded(self) -> float:
+        """Re p/(2 Im p) of the pole."""
+        return self.pole.real / (2 * self.pole.imag)
+
+    @property
+    def q_unloaded(self) -> float:
+        """1/(1/q_loaded − 1/q_external); infinite without loss."""
+        loss = 1 / self.q_loaded - 1 / self.q_external
+        return 1 / loss if loss > 1e-9 else math.inf
+
+    @property
+    def absorbed(self) -> float:
+        """1 − |S11|² − |S21|² at `frequency`."""
+        return 1 - 10 ** (-self.return_loss / 10) - 10 ** (-self.insertion_loss / 10)
+
+    def facts(self) -> list[tuple[str, str]]:
+        return [
+            ("least |S11|", ghz(self.frequency)),
+            ("pole", ghz(self.pole.real)),
+            ("loaded Q", f"{self.q_loaded:.4g}"),
+            ("external Q", f"{self.q_external:.4g}"),
+            ("unloaded Q", f"{self.q_unloaded:.4g}"),
+            ("insertion loss", f"{self.insertion_loss:.2f} dB"),
+            ("return loss", f"{self.return_loss:.1f} dB"),
+        ]
+
+
+@dataclass(frozen=True)
+class Passband(Summary):
+    """The passband of a two-pole filter, in Hz and dB.
+
+    `zeros` are the two frequencies of best match, and none when the pair is under-coupled. The
+    losses hold at `frequency`, midway between them. `bandwidth` is 3 dB below the peak, and NaN
+    if an edge lies outside the single-mode range.
+    """
+
+    frequency: float
+    bandwidth: float
+    zeros: tuple[float, ...]
+    insertion_loss: float
+    return_loss: float
+
+    def facts(self) -> list[tuple[str, str]]:
+        return [
+            ("centre", ghz(self.frequency)),
+            ("3 dB bandwidth", ghz(self.bandwidth)),
+            ("reflection zeros", ", ".join(map(ghz, self.zeros)) or "none"),
+            ("insertion loss", f"{self.insertion_loss:.2f} dB"),
+            ("mid-band return loss", f"{self.return_loss:.1f} dB"),
+        ]

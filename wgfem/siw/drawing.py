@@ -1,0 +1,141 @@
+"""The board as it is made: outlines of laminate and copper, the drill table, and the DXF file."""
+
+import io
+import math
+from collections import Counter
+from pathlib import Path
+
+from analytic.siw import Board
+
+Polygon = list[tuple[float, float]]
+"""Corners as (z, x) in metres: drawings show the guide running from left to right."""
+
+DRILL_HEADER = ("tool", "diameter, mm", "count", "finish", "use")
+_COLOURS = {
+    "OUTLINE": 7,
+    "TOP_COPPER": 1,
+    "BOTTOM_COPPER": 5,
+    "DRILL_PLATED": 3,
+    "DRILL_UNPLATED": 4,
+    "WIRES": 6,
+    "DRILL_TABLE": 7,
+}
+
+
+def _mirrored(quarter: Polygon) -> Polygon:
+    """Complete a path from the +z end towards the middle, symmetrically in z and x."""
+    upper = quarter + [(-z, x) for z, x in reversed(quarter)]
+    return upper + [(z, -x) for z, x in reversed(upper)]
+
+
+def _half_width(board: Board) -> float:
+    return board.vias.width / 2 + board.vias.pitch
+
+
+def laminate(board: Board) -> Polygon:
+    """Return the board's edge, which the ground plane fills."""
+    feed = board.feed.taper_length + board.feed.line_length if board.feed else 0.0
+    return _mirrored([(board.length / 2 + feed, _half_width(board))])
+
+
+def top_copper(board: Board) -> Polygon:
+    """Return the edge of the upper cladding: the guide's plate, the tapers and the lines."""
+    end, quarter = board.length / 2, []
+    if feed := board.feed:
+        quarter = [
+            (end + feed.taper_length + feed.line_length, feed.line_width / 2),
+            (end + feed.taper_length, feed.line_width / 2),
+            (end, feed.taper_width / 2),
+        ]
+    return _mirrored([*quarter, (end, _half_width(board))])
+
+
+def wires(board: Board) -> list[Polygon]:
+    """Return the wires across the open holes, each reaching its own width onto the cladding."""
+    if not (opening := board.opening) or not (width := opening.wire_width):
+        return []
+    found = []
+    for hole in (drill for drill in board.drills if not drill.plated):
+        corners = _mirrored([(hole.diameter / 2 + width, width / 2)])
+        for angle in (opening.angle + n * math.pi / 2 for n in range(opening.wires)):
+            cos, sin = math.cos(angle), math.sin(angle)
+            found.append(
+                [(hole.z + u * cos - v * sin, hole.x + u * sin + v * cos) for u, v in corners]
+            )
+    return found
+
+
+def _tools(board: Board) -> dict[tuple[float, bool], str]:
+    kinds = sorted({(round(drill.diameter, 7), drill.plated) for drill in board.drills})
+    return {kind: f"T{number}" for number, kind in enumerate(kinds, start=1)}
+
+
+def drill_table(board: Board) -> list[tuple[str, ...]]:
+    """Return a row under `DRILL_HEADER` for each tool."""
+    rows: list[tuple[str, ...]] = []
+    for (diameter, plated), tool in _tools(board).items():
+        roles = Counter(
+            d.role for d in board.drills if (round(d.diameter, 7), d.plated) == (diameter, plated)
+        )
+        finish = "plated" if plated else "unplated"
+        rows.append((tool, f"{1e3 * diameter:.4f}", str(roles.total()), finish, ", ".join(roles)))
+    return rows
+
+
+def _notes(board: Board) -> list[str]:
+    substrate, height = board.substrate, board.resonator.hole_height
+    if height is not None:
+        holes = f"Plug each fluid hole with metal from both faces, leaving {1e3 * height:.4g} mm."
+    elif board.opening:
+        holes = (
+            "The fluid holes stay open" + ", under wires on both faces" * bool(wires(board)) + "."
+        )
+    else:
+        holes = "Cover each fluid hole with metal on both faces."
+    return [
+        f"Laminate {1e3 * substrate.thickness:.5g} mm thick, permittivity {substrate.eps:g}.",
+        "Sizes in mm. A plated hole's diameter is that of the drill, before plating.",
+        holes,
+    ]
+
+
+def _dxf(board: Board) -> str:
+    from ezdxf import units
+    from ezdxf.filemanagement import new
+
+    document = new("R2010", units=units.MM)
+    for name, colour in _COLOURS.items():
+        document.layers.add(name, color=colour)
+    space, edge = document.modelspace(), laminate(board)
+    shapes = [("OUTLINE", edge), ("BOTTOM_COPPER", edge), ("TOP_COPPER", top_copper(board))]
+    for layer, polygon in [*shapes, *(("WIRES", wire) for wire in wires(board))]:
+        points = [(1e3 * z, 1e3 * x) for z, x in polygon]
+        space.add_lwpolyline(points, close=True, dxfattribs={"layer": layer})
+    for drill in board.drills:
+        layer = "DRILL_PLATED" if drill.plated else "DRILL_UNPLATED"
+        centre = 1e3 * drill.z, 1e3 * drill.x
+        space.add_circle(centre, 500 * drill.diameter, dxfattribs={"layer": layer})
+    left, top = -1e3 * edge[0][0], -1e3 * edge[0][1]
+    height = 60 * board.vias.width
+    rows = [DRILL_HEADER, *drill_table(board), (), *((note,) for note in _notes(board))]
+    for number, row in enumerate(rows):
+        for column, cell in zip((0, 5, 17, 24, 33), row, strict=False):
+            place = left + column * height, top - (3 + 1.8 * number) * height
+            space.add_text(
+                cell, height=height, dxfattribs={"layer": "DRILL_TABLE", "insert": place}
+            )
+    stream = io.StringIO()
+    document.write(stream)
+    return stream.getvalue()
+
+
+def write_drawing(board: Board, folder: Path) -> None:
+    """Write `layout.dxf`, and `drills.csv` with every hole at its place in that drawing."""
+    tools = _tools(board)
+    lines = ["tool,x_mm,y_mm,diameter_mm,plated,use"] + [
+        f"{tools[round(d.diameter, 7), d.plated]},{1e3 * d.z + 0:.4f},{1e3 * d.x + 0:.4f},"
+        f"{1e3 * d.diameter:.4f},{'yes' if d.plated else 'no'},{d.role}"
+        for d in sorted(board.drills, key=lambda d: (d.diameter, d.plated, d.x, d.z))
+    ]
+    (folder / "drills.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    (folder / "layout.dxf").write_text(_dxf(board), encoding="utf-8")
