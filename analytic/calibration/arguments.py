@@ -1,6 +1,7 @@
 """Checks on the networks and guides that the corrections take."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import skrf
@@ -10,7 +11,7 @@ from analytic.guides import Guide
 from analytic.guides.mode import Complex
 from analytic.units import FREQUENCY
 
-Reflections = skrf.Network | Sequence[skrf.Network]
+Reflections: TypeAlias = skrf.Network | Sequence[skrf.Network]
 """A two-port whose S11 and S22 are used, or one network for each port."""
 
 ALL = ("S11", "S21", "S12", "S22")
@@ -23,7 +24,7 @@ def s_of(
     needs: Sequence[str] = (),
     like: skrf.Network | None = None,
 ) -> Complex:
-    """Return S of a one- or two-port that has every parameter in `needs`, on the sweep of `like`."""
+    """Return S of a one- or two-port with every parameter in `needs`, on the sweep of `like`."""
     if not isinstance(network, skrf.Network) or not len(network.f):
         raise InputError(
             f"{name} must be an skrf.Network with data, but is {shorten(network)}. "

@@ -28,10 +28,8 @@ def shift_planes(network: skrf.Network, guide: Guide, offsets: Sequence[float]) 
     s = s_of("network", network)
     check_guide(guide)
     ports = s.shape[1]
-    if not isinstance(offsets, list | tuple | np.ndarray) or np.shape(offsets) not in (
-        (ports,),
-        (2,),
-    ):
+    offsets = offsets.tolist() if isinstance(offsets, np.ndarray) else offsets
+    if not isinstance(offsets, list | tuple) or len(offsets) not in (ports, 2):
         raise InputError(f"offsets must be one length for each port, but is {shorten(offsets)}.")
     lengths = np.array([_metres("An offset", finite("An offset", d)) for d in offsets])[:ports]
     gamma, _ = guide.feed(network.f)

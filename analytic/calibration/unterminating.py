@@ -80,7 +80,7 @@ def unterminate(thru: skrf.Network, short: Reflections) -> Calibration:
         boxes = to_scattering(left @ _line(share)), to_scattering(right @ _line(angle - share))
         s11, s12, s21, s22 = entries(s)
         misfit = abs((first - s11) * (second - s22) / (s21 * s12) - 1)
-    failed = ~np.isfinite(boxes).all(axis=(0, 2, 3))
+    failed = ~np.isfinite(np.sum(boxes, axis=(0, 2, 3)))
     notes = [
         "A thru and a short do not fix the transitions, so trust only medians over the band. With "
         "the empty holder as the line, TRL and the two-trace fit are exact."

@@ -21,7 +21,12 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 8,200 is 8.2 or 8200.
 _QUOTED = re.compile(r'"([^"]*)"|([^\s;,"]+)')
 _GROUP_SPACE = re.compile(r"(?<=\d)[\u00a0\u2009\u202f’](?=\d{3})")
-_LOOKALIKES = str.maketrans({"−": "-", "–": "-", "\u200b": None, "\ufeff": None, "|": ";"})
+_SPREADSHEET_ERROR = re.compile(r"#(?:DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?|N/A\b)", re.I)
+_LOOKALIKES = str.maketrans(
+    {"−": "-", "–": "-", "\u200b": None, "\ufeff": None, "|": ";"}
+    | dict.fromkeys("\u00a0\u2009\u202f\u3000", " ")
+    | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # Full-width forms.
+)
 
 
 class Line(NamedTuple):
@@ -50,6 +55,8 @@ def lines_of(text: str) -> list[Line]:
         trimmed = raw.strip().rstrip(";, \t")
         if trimmed.startswith('"') and trimmed.endswith('"') and trimmed.count('"') == 2:
             trimmed = trimmed[1:-1].strip()  # A spreadsheet took the whole line for one cell.
+        if "#" in trimmed and trimmed[0] not in "!%" and _SPREADSHEET_ERROR.search(trimmed):
+            raise Line(number, trimmed).error("a cell holds a spreadsheet's error. Mend the line.")
         if trimmed.strip('";, \t'):
             lines.append(Line(number, trimmed))
     return lines
@@ -84,7 +91,7 @@ def _is_whole_cell(word: str) -> bool:
 def looks_like_data(cells: list[str]) -> bool:
     """Tell whether most cells are numbers, so that a damaged row is not taken for a title."""
     cells = cells[:9]
-    return len(cells) > 1 and 2 * sum(map(is_number, cells)) > len(cells)
+    return len(cells) > 1 and 2 * sum(is_number(cell.strip("()-")) for cell in cells) > len(cells)
 
 
 def numbers(rows: list[tuple[Line, list[str]]]) -> NDArray[np.float64]:
@@ -115,7 +122,9 @@ def _localised(rows: list[tuple[Line, list[str]]]) -> Iterator[float]:
     for line, cells in rows:
         for cell in cells:
             if _EITHER.fullmatch(cell):
-                if plain != {cell[-4]}:
+                if cell[-4] in grouping - decimal and decimal:
+                    cell = cell.replace(cell[-4], "")
+                elif plain != {cell[-4]}:
                     raise line.error(
                         f"the {cell[-4]!r} in {cell} may be a decimal mark or group thousands. "
                         "Save the file with decimal points and without grouping."
@@ -130,6 +139,6 @@ def _localised(rows: list[tuple[Line, list[str]]]) -> Iterator[float]:
 def miscount(line: Line, found: int, wanted: int) -> InputError:
     """Return the error for a row with the wrong number of cells."""
     cure = "Mend or delete the line, or export the file again."
-    if found > wanted and "," in line.text and "." not in line.text:
+    if found > wanted and "." not in line.text and line.text.count(",") == found - 1:
         cure = "If commas are both separator and decimal mark, save the file with decimal points."
     return line.error(f"expected {wanted} numbers, but found {found}. {cure}")

@@ -134,7 +134,7 @@ def _drop_placeholders(s: Complex, notes: list[str]) -> None:
     """Mark as absent what an analyser that measures one way fills with zeros or −200 dB."""
     if s.shape[1] != 2:
         return
-    blank = (abs(s) <= 1.001e-10).all(axis=0)
+    blank = abs(s).max(axis=0) <= 1.001e-10
     if blank.sum() == 3 or blank[0, 1] != blank[1, 0]:
         s[:, blank] = ABSENT
         names = ", ".join(label((row, column)) for row, column in np.argwhere(blank))

@@ -13,12 +13,12 @@ from analytic.files.cells import Line
 from analytic.files.titles import HOW_TO_STATE, Column
 from analytic.files.trace import (
     ABSENT,
-    HERTZ,
     Complex,
     Parameter,
     Real,
     Trace,
     agreed_unit,
+    in_hertz,
     label,
     port_count,
     to_complex,
@@ -60,8 +60,16 @@ def _blocks(lines: list[Line]) -> list[_Block]:
         if not (is_stump or cells.looks_like_data(words)):
             heading.append(line)
             continue
+        if heading and not _is_comment(heading[-1]):
+            above = cells.split(heading[-1].text)
+            if (
+                len(above) == len(words)
+                and cells.is_number(above[0])
+                and cells.is_number(words[-1])
+            ):
+                cells.numbers([(heading[-1], above)])  # Refuses a damaged first row.
         if heading or not blocks:
-            columns = titles.from_heading([above.text for above in heading], len(words))
+            columns = titles.from_heading([text for _, text in heading], len(words))
             is_repeated = bool(blocks and columns and columns == blocks[-1].columns)
             is_remark = bool(blocks and not columns and all(map(_is_comment, heading)))
             if not (is_repeated or is_remark):
@@ -124,8 +132,9 @@ def _holder(heading: list[Line]) -> dict[str, Any]:
     return {"length": length, "offsets": (before, after)}
 
 
-def _frequency_scale(block: _Block, column: Column, given: str | None, is_85071: bool) -> float:
-    stated = column.unit
+def _frequency_unit(block: _Block, index: int, given: str | None, is_85071: bool) -> str:
+    titled = block.columns[index] if block.columns else Column()
+    stated = titled.unit if titled.part == "frequency" else None
     for line in block.heading:
         if stated is None and (found := _STATED_UNIT.search(line.text)):
             stated = found[1].lower()
@@ -135,7 +144,7 @@ def _frequency_scale(block: _Block, column: Column, given: str | None, is_85071:
             "nothing states the unit of the frequency. Set the frequency unit to Hz, kHz, MHz or "
             "GHz, or put it in the title, as in 'Freq (GHz)'."
         )
-    return HERTZ[unit]
+    return unit
 
 
 def _complex(parts: Parts, lines: list[Line]) -> Complex | None:
@@ -177,7 +186,8 @@ def read(lines: list[Line], option: str | Sequence[str] | None, unit: str | None
         for index, data in zip(used, values.reshape(-1, len(used)).T, strict=True):
             column = columns[index]
             if column.part == "frequency":
-                axes.append(data * _frequency_scale(block, column, unit, bool(holder)))
+                given = agreed_unit(column.unit, unit)
+                axes.append(in_hertz(data, _frequency_unit(block, index, given, bool(holder))))
                 is_same = len(data) == len(rows) and np.allclose(axes[-1], axes[0], 1e-9, 0, True)
                 if not is_same:
                     raise block.rows[0][0].error("these are other frequencies. Keep one sweep.")

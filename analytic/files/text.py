@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 from analytic.errors import InputError, shorten
@@ -13,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 
 
 def read_text(path: str | os.PathLike[str], *, limit: int) -> str:
@@ -41,8 +43,10 @@ def read_text(path: str | os.PathLike[str], *, limit: int) -> str:
         text = _decode(content).lstrip("\ufeff").rstrip("\x00\x1a")
     except UnicodeDecodeError:
         raise InputError(f"{file} is cut short or damaged. Save it again as UTF-8.") from None
-    if "\x00" in text:
+    start = text[:10_000]
+    if 50 * len(_CONTROL.findall(start)) > len(start) + 50:
         raise InputError(f"{file} is not a text file. Export or save it as plain text.")
+    text = text.replace("\x00", " ")  # Fixed-width exports pad with it.
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -21,6 +21,7 @@ from analytic.files.trace import (
     Real,
     Trace,
     agreed_unit,
+    in_hertz,
     to_complex,
 )
 
@@ -64,7 +65,7 @@ def option_line(lines: list[Line], suffix: str) -> Line | None:
         is_clean = all(word in _WORDS or cells.is_number(word) for word in words)
         if len(known) > 2 and words[0] in _WORDS and (named or "s" in known):
             return line
-        if is_clean and known and (named or set(known) & set(_KINDS)):
+        if is_clean and known and (named or set(known) & {*_KINDS, "r"}):
             return line
     if len(marked) == 1 and (named or not marked[0][1]):
         line, words = marked[0]
@@ -158,6 +159,8 @@ def _ports_from_rows(rows: list[Row], suffix: str) -> int:
     named = _SUFFIX.fullmatch(suffix)
     if named and int(named[1] or 0):
         return int(named[1])
+    if len(rows[0][1]) in (3, 9):  # The fault is in a later line, which is then named.
+        return math.isqrt(len(rows[0][1]) // 2)
     raise cells.miscount(rows[0][0], size, 3 if size < 5 else 9)
 
 
@@ -249,7 +252,9 @@ def read(lines: list[Line], start: Line, suffix: str, frequency_unit: str | None
     s = _to_s(_arrange(values, ports, shape, order), options.kind, z0 if version == 2 else z0**0)
     unit = agreed_unit(options.unit, frequency_unit) or "ghz"
     notes = _doubts(lines, options, suffix, ports, version)
-    return Trace(f"Touchstone {version}", starts, table[:, 0] * HERTZ[unit], s, z0, warnings=notes)
+    return Trace(
+        f"Touchstone {version}", starts, in_hertz(table[:, 0], unit), s, z0, warnings=notes
+    )
 
 
 def _doubts(

@@ -16,6 +16,7 @@ Complex = NDArray[np.complex128]
 Parameter = tuple[int, int]
 """The row and the column of an S-parameter, from zero."""
 
+ABSENT = complex(np.nan, np.nan)
 MAX_PORTS = 32
 MAX_ENTRIES = 4_000_000
 HERTZ = {symbol.lower(): float(scale) for symbol, scale in FREQUENCY.units}
@@ -57,6 +58,13 @@ def agreed_unit(stated: str | None, given: str | None) -> str | None:
     return stated or given
 
 
+def in_hertz(values: Real, unit: str) -> Real:
+    """Scale frequencies so that 8.2 GHz is exactly 8.2e9 Hz, and band edges compare equal."""
+    if unit == "hz":
+        return values
+    return np.array([float(f"{value:.15g}") for value in (values * HERTZ[unit]).tolist()])
+
+
 def to_complex(first: Real, second: Real, form: str, lines: Sequence[Line]) -> Complex:
     """Join pairs in the form "ri", "ma" or "db" (with degrees). Rows go with `lines`."""
 
@@ -72,7 +80,7 @@ def to_complex(first: Real, second: Real, form: str, lines: Sequence[Line]) -> C
             "a value is too large to be a measurement. Delete the point, or measure it again.",
         )
         if form == "ri":
-            return first + 1j * second
+            return np.asarray(first + 1j * second, complex)
         refuse(
             size < 0,
             "a magnitude is negative, so the data are not magnitude and angle as stated. "
@@ -98,6 +106,3 @@ def to_matrix(entries: Mapping[Parameter, NDArray[Any]], ports: int, fill: compl
 def port_count(entries: Mapping[Parameter, object]) -> int:
     """Return the highest port that the entries name."""
     return 1 + max(map(max, entries))
-
-
-ABSENT = complex(np.nan, np.nan)
