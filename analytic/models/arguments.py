@@ -118,3 +118,12 @@ def as_network(frequency: Real, s: Complex, name: str) -> "skrf.Network":
     axis = skrf.Frequency.from_f(frequency, unit="Hz")
     axis.unit = "GHz"
     return skrf.Network(frequency=axis, s=s, z0=50, name=name)
+
+
+def checked_two_port(network: Any) -> tuple[Real, Complex]:
+    """Return the frequencies and S of a two-port skrf.Network."""
+    if np.shape(getattr(network, "s", None))[1:] != (2, 2):
+        raise InputError(f"network must be a two-port skrf.Network, but is {shorten(network)}.")
+    if not np.isfinite(network.s).all():
+        raise InputError("network holds values that are not finite. Remove those points.")
+    return checked_frequencies(network.f), network.s
