@@ -34,14 +34,15 @@ def fans(mesh: PlanarMesh, cut: NDArray[np.bool_]) -> NDArray[np.intp]:
 
 
 def singular_points(
-    mesh: PlanarMesh, labels: NDArray[Any], sheets: NDArray[np.bool_] | None = None
+    mesh: PlanarMesh, labels: NDArray[Any], sheets: NDArray[np.bool_], tilted: NDArray[np.bool_]
 ) -> tuple[list[Point], list[Point]]:
     """Return the corners of metal, and those of materials, at which fields are not smooth.
 
     Cells of one material share one of the `labels`; `sheets` (m, 3) marks sides of thin metal.
+    In `tilted` cells the material's axes are oblique, so that even a right angle is singular.
     """
     twin = twins(mesh)
-    wall = (twin < 0) if sheets is None else (twin < 0) | sheets.ravel()
+    wall = (twin < 0) | sheets.ravel()
     cut = wall | (np.repeat(labels, 3) != labels[twin // 3])
     slopes = as_complex(mesh.jacobian(np.arange(len(labels)), np.eye(3)).swapaxes(-1, -2))
     towards = np.concatenate([np.zeros((len(labels), 3, 1)), slopes], axis=-1)
@@ -60,6 +61,8 @@ def singular_points(
         on_wall, flat = wall[members].any(), abs(opening[fan] - 180) < 0.1
         if on_wall and opening[fan] > 180.1:
             metal.append((x, y))
+        elif on_wall and tilted[members // 3].any() and (len(parts) > 1 or not flat):
+            material.append((x, y))
         elif len(parts) == 1:
             if on_wall and opening[fan] > 90.1 and not flat:
                 material.append((x, y))

@@ -19,6 +19,8 @@ from wgfem.model.layout import Layout
 from wgfem.model.shapes import Shape
 from wgfem.section.grid import Grid, Real
 
+_TILT = 0.05  # A smaller share of a tensor off its diagonal makes too weak a singularity to matter.
+
 
 @dataclass(frozen=True, eq=False)
 class Drawing:
@@ -70,15 +72,19 @@ class Drawing:
         points = self.lift(mesh.centres)
         owners = self.locate(points)
         kinds: dict[Any, int] = {}
-        labels = np.empty(len(owners), dtype=int)
+        labels, tilted = np.empty(len(owners), dtype=int), np.zeros(len(owners), dtype=bool)
         for index in np.unique(owners):
             region, cells = self.regions[index], np.flatnonzero(owners == index)
             values = [voxels(region.position(points[cells])) for voxels in voxel_maps(region)]
+            i, j = np.delete(np.arange(3), self.normal)
+            for tensor in (region.material.permittivity, region.material.permeability):
+                whole = tensor.static(region.position(points[cells])) + sum(tensor.models.values())
+                tilted[cells] |= abs(whole[:, i, j]) > _TILT * abs(whole).max(axis=(1, 2))
             for row, cell in enumerate(cells):
                 kind = (region.material, *(value[row].tobytes() for value in values))
                 labels[cell] = kinds.setdefault(kind, len(kinds))
         sheets = self.lies_on(self._strips, mesh.edge_midpoints)
-        metal, material = singular_points(mesh, labels, sheets)
+        metal, material = singular_points(mesh, labels, sheets, tilted)
         # Where a flat wall turns from electric to magnetic, the field is as at a strip's edge.
         for end in (vertex for wall in self.magnetic for vertex in wall.vertices):
             if self.lies_on([self.outer], np.array(end)) and end not in self.outer.vertices:

@@ -37,7 +37,7 @@ def grid_for(drawing: Drawing, order: int, wavenumber: float, *, fields: int = 1
 def settle(
     solve: Callable[[int], T], change: Callable[[T, T], float], tolerance: float
 ) -> tuple[T, float, tuple[str, ...]]:
-    """Return the first solution within `tolerance` of the order before, the change, and warnings."""
+    """Return the first solution within `tolerance` of the one before, the change, and doubts."""
     if not 1e-10 <= positive("tolerance", tolerance) <= 0.1:
         raise InputError(f"tolerance must lie from 1e-10 to 0.1, but is {tolerance:g}.")
     best = previous = solve(ORDERS[0])
