@@ -1,0 +1,30 @@
+"""Solved cases on disk, one file each, so that a study can resume."""
+
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from wgfem.output.files import staged
+from wgfem.studies.case import Case, Resonance
+
+
+def save(folder: Path, key: str, case: Case) -> None:
+    """Write a case, so that it is either whole or absent."""
+    facts = json.dumps([case.status, case.error_estimate, case.modes, case.warnings])
+    with staged(folder) as scratch:
+        np.savez(scratch / f"{key}.npz", facts=facts, frequency=case.frequency, s=case.s)
+
+
+def load(folder: Path, key: str) -> Case | None:
+    """Return a saved case, or None if it is absent or damaged, and must be solved."""
+    try:
+        with (folder / f"{key}.npz").open("rb") as file, np.load(file, allow_pickle=False) as data:
+            status, estimate, modes, warnings = json.loads(data["facts"].item())
+            resonances = tuple(Resonance(*mode) for mode in modes)
+            return Case(
+                status, "", estimate, resonances, tuple(warnings), data["frequency"], data["s"]
+            )
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        return None
