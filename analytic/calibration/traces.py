@@ -136,6 +136,9 @@ def _start(problem: _Problem, loss: float, guess: complex | None) -> tuple[Compl
     cost = np.where(np.isfinite(cost), cost + 1e-6, np.inf)
     # A dispersive curve can mimic the next branch over a narrow band; the flattest one is meant.
     alike = np.flatnonzero(cost <= 1.5 * cost.min())
+    # Against the empty holder, a light sample has a mirror image below ε′ = 1, with gain.
+    if (dense := np.median(eps[alike].real, axis=1) > 1).any():
+        alike = alike[dense]
     drift = np.std(eps[alike], axis=1) + 1e-6 * abs(eps[alike, 0])
     best = alike[drift.argmin()]
     others = alike[np.median(few.turn(eps[best], eps[alike] - eps[best]), axis=1) > 0.5]

@@ -80,13 +80,13 @@ def to_complex(first: Real, second: Real, form: str, lines: Sequence[Line]) -> C
             "a value is too large to be a measurement. Delete the point, or measure it again.",
         )
         if form == "ri":
-            return np.asarray(first + 1j * second, complex)
+            return np.asarray(first + 1j * second, np.complex128)
         refuse(
             size < 0,
             "a magnitude is negative, so the data are not magnitude and angle as stated. "
             "Correct the stated format to dB, or to real and imaginary parts.",
         )
-        return size * np.exp(1j * np.radians(second))
+        return np.asarray(size * np.exp(1j * np.radians(second)), np.complex128)
 
 
 def to_matrix(entries: Mapping[Parameter, NDArray[Any]], ports: int, fill: complex) -> NDArray[Any]:

@@ -44,7 +44,7 @@ def test_exact_data_give_the_exact_permittivity_without_a_guess(make_bench, eps)
 def test_one_trace_is_right_wherever_it_is_not_flagged(make_bench, reference):
     result = fit(make_bench(BAND, noise=1e-3), 2.078 - 0.00076j, [reference])
     trusted = result.flags == ""
-    assert trusted.mean() > 0.8
+    assert trusted.mean() > 0.8 and not result.warnings
     assert abs(result.eps - 2.078)[trusted].max() < 0.015
 
 
