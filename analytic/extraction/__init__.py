@@ -1,0 +1,7 @@
+"""From measured S-parameters to ε and μ, with uncertainties and a diagnosis."""
+
+from analytic.extraction.interface import extract
+from analytic.extraction.methods import METHODS
+from analytic.extraction.result import Extraction
+
+__all__ = ["METHODS", "Extraction", "extract"]

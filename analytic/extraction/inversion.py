@@ -1,0 +1,198 @@
+"""Running one method on a corrected sweep: position, branch, noise, estimate and errors."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from analytic.extraction import diagnosis
+from analytic.extraction.branch import find_branch, middle
+from analytic.extraction.fitting import fit_length, least_squares, residuals, rms
+from analytic.extraction.holder import Complex, Holder, Mask, measured, symmetric
+from analytic.extraction.methods import Method
+from analytic.extraction.networks import as_network
+from analytic.extraction.noise import deviation, trace_noise
+from analytic.extraction.notches import find_notches
+from analytic.extraction.position import FEW_POINTS, displacement
+from analytic.extraction.propagation import Estimate, geometry_errors, polar_errors
+from analytic.extraction.sweep import BELOW_CUTOFF, Sweep
+from analytic.units import LENGTH
+
+
+@dataclass(frozen=True)
+class Request:
+    """The user's choices that shape the inversion."""
+
+    magnetic: bool
+    guess: complex | None
+    uncertainties: Mapping[str, float]
+    by_empty: bool = False
+    gate: tuple[float, float | None] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Inversion:
+    """ε and μ as (2, points), their independent changes by source, and fields of the result."""
+
+    values: Complex
+    changes: dict[str, Complex]
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+def scattered(array: np.ndarray, usable: Mask) -> np.ndarray:
+    """Return values for the `usable` points on the whole sweep, with NaN between them."""
+    blank = complex(np.nan, np.nan) if np.iscomplexobj(array) else np.nan
+    whole = np.full((*array.shape[:-1], len(usable)), blank)
+    whole[..., usable] = array
+    return whole
+
+
+def _stated_errors(
+    sweep: Sweep, usable: Mask, s: Complex, sizes: Mapping[str, float]
+) -> Iterator[tuple[str, Complex]]:
+    """Yield the errors of the traces that the user or the file states."""
+    if sweep.stated is not None:
+        yield "file", polar_errors(s, *(part[:, usable] for part in sweep.stated))
+    for name, along, across in (("s", 1, 1), ("magnitude", abs(s), 0), ("phase", 0, abs(s))):
+        if size := sizes.get(name):
+            yield name, np.nan_to_num(polar_errors(s, size * along, size * across))
+
+
+def _branch_note(holder: Holder, values: Complex, rival: complex, request: Request) -> str:
+    taken = middle(values.prod(axis=0))
+    name = "Re εμ" if request.magnetic else "ε′"
+    mine, other = (
+        f"{name} = {product.real:.4g} (branch {round(holder.waves(product)[1][0].imag / math.tau)})"
+        for product in (taken, rival)
+    )
+    if request.guess is not None:
+        return f"The guess leads to {mine}, but the phase branch with {other} fits clearly better."
+    return (
+        f"Two phase branches fit alike: {mine} is assumed, but {other} is possible too. Give a "
+        "guess of ε, sweep a wider band, or measure a shorter sample."
+    )
+
+
+def _one_way_shift(holder: Holder, planes: Complex, values: Complex) -> tuple[float, float]:
+    """Return the displacement that one reflection shows when μ is known, and its uncertainty."""
+    reach = 0.2 / holder.feed[0].imag.max()
+    before = rms(residuals(holder, planes / holder.delays, values))
+    fit = fit_length(lambda shift: holder.moved(shift, -shift), planes, values, reach)
+    is_clear = abs(fit.change) > max(3.5 * fit.uncertainty, 1e-7 * reach) and before > 1e-9
+    return (fit.change, fit.uncertainty) if is_clear else (0.0, 0.0)
+
+
+def _band_notes(
+    estimate: Estimate, misfit: float, allowed: float, parameters: Mapping[str, tuple[float, float]]
+) -> Iterator[str]:
+    """Yield doubts about a model of the whole band."""
+    if estimate.basis is not None and misfit > allowed:
+        yield (
+            f"Poor fit: this model of the whole band departs from the data by {misfit:.2g} rms, "
+            "so its error bars are too small. The likely cause is a material that varies with "
+            "frequency in another way. Use least-squares to see how."
+        )
+    for name, (value, uncertainty) in parameters.items():
+        if name.endswith("relaxation_time") and not uncertainty < 0.3 * value:
+            yield (
+                f"The band does not fix {name}, so the Debye parameters mean little on their own. "
+                "The curve still holds inside the band."
+            )
+
+
+def invert(sweep: Sweep, whole: Holder, method: Method, request: Request) -> Inversion:
+    """Return the method's result on the sweep, whose flags and notes grow meanwhile."""
+    usable = sweep.usable(whole)
+    holder, planes = whole.take(usable), sweep.planes[:, usable]
+    magnetic, unknowns = request.magnetic, 1 + request.magnetic
+    sizes = dict(request.uncertainties)
+    sweep.notes += diagnosis.of_guide(holder, int(np.sum(sweep.flags == BELOW_CUTOFF)))
+    raw = planes
+    if request.gate:
+        planes = sweep.gated(planes / holder.delays, usable, *request.gate) * holder.delays
+    sound = sweep.flags[usable] == ""
+    sound |= not sound.any()
+
+    shift = displacement(holder.take(sound), (planes / holder.delays)[:, sound])
+    holder = holder.moved(shift, -shift)
+    s = planes / holder.delays
+    branch = find_branch(holder, s, magnetic, request.guess)
+    is_one_way = tuple(symmetric(s)[1] > 0) == (True, True) and not measured(s)[[0, 3]].all()
+    if is_one_way and method.fits_position and not magnetic and sound.sum() >= FEW_POINTS:
+        shift, spread = _one_way_shift(
+            holder.take(sound), planes[:, sound], branch.values[:, sound]
+        )
+        if shift:
+            holder = holder.moved(shift, -shift)
+            s, sizes["position"] = planes / holder.delays, spread
+            branch = find_branch(holder, s, magnetic, request.guess)
+    near = branch.values
+    if branch.rival is not None:
+        sweep.notes.append(_branch_note(holder, near, branch.rival, request))
+    if abs(shift) * holder.feed[0].imag.max() > 0.5:
+        sweep.notes.append(
+            f"The sample sits {LENGTH.format(abs(shift), 3)} from its stated position. That is "
+            "allowed for, but check the offsets and their order."
+        )
+
+    # A gate smooths the noise away from sight, so it is read from the traces before the gate.
+    ungated = raw / holder.delays
+    fitted = least_squares(holder, ungated, near, unknowns) if request.gate else near
+    noise = trace_noise(holder, ungated, fitted, unknowns)
+    level = np.zeros(s.shape[1]) if noise is None else deviation(noise, s)
+    stated = dict(_stated_errors(sweep, usable, s, sizes))
+    error = np.linalg.norm([level, *(deviation(part, s) for part in stated.values())], axis=0)
+    if noise is None and not stated:
+        sweep.notes.append(
+            "There are too few points to estimate the noise, so the uncertainties leave it out. "
+            "Give the uncertainty of s."
+        )
+
+    notches = find_notches(holder, s, near, level, sound)
+    for notch in notches:
+        inside = (sweep.frequency >= notch.start) & (sweep.frequency <= notch.stop)
+        sweep.flag(f"notch {notch.label}".strip(), inside)
+    used = (sweep.flags[usable] == "") & np.isfinite(near).all(axis=0)
+    used = used if used.any() else np.isfinite(near).all(axis=0)
+    estimate = method.estimate(holder, s, near, used, unknowns)
+    values = estimate.values
+    sweep.flag(np.where(np.isfinite(values).all(axis=0), "", "no solution"), usable)
+    bad = diagnosis.ill_conditioned(holder, s, estimate, level, magnetic or method.singular)
+    sweep.flag(np.where(bad, "ill-conditioned", ""), usable)
+
+    sweep.notes += diagnosis.of_notches(notches)
+    sweep.notes += diagnosis.of_data(s[:, sound], error[sound])
+    part = holder.take(used)
+    sweep.notes += diagnosis.of_fit(part, s[:, used], near[:, used], error[used], magnetic)
+    misfit, pointwise = (rms(residuals(part, s[:, used], x[:, used])) for x in (values, near))
+    spreads = np.zeros(len(estimate.parameters))
+    if estimate.basis is not None and noise is not None:
+        spreads[: len(estimate.basis)] = np.sqrt(np.diag(estimate.covariance(noise)))
+    parameters = {
+        name: (value, float(scale * spread))
+        for (name, (value, scale)), spread in zip(estimate.parameters.items(), spreads, strict=True)
+    }
+    allowed = max(3 * rms(error[used]), diagnosis.GOOD_FIT, 1.5 * pointwise)
+    sweep.notes += _band_notes(estimate, misfit, allowed, parameters)
+
+    changes = {} if noise is None else {"noise": estimate.random(noise)}
+    for name, errors in (
+        *stated.items(),
+        *geometry_errors(holder, values, sizes, request.by_empty),
+    ):
+        changes[name] = estimate.systematic(errors)
+    model = np.where(measured(s)[:, None], holder.response(*values)[[0, 1, 1, 0]], np.nan)
+    details = {
+        "branch": scattered(np.round(holder.waves(*values)[1].imag / (2 * np.pi)), usable),
+        "measured": as_network(sweep.frequency, scattered(s, usable), "measured"),
+        "fitted": as_network(sweep.frequency, scattered(model, usable), "fitted"),
+        "noise": np.nan if noise is None else float(np.median(level)),
+        "misfit": misfit,
+        "displacement": shift,
+        "notches": notches,
+        "parameters": parameters,
+    }
+    changes = {name: scattered(change, usable) for name, change in changes.items()}
+    return Inversion(scattered(values, usable), changes, details)

@@ -1,0 +1,98 @@
+"""The methods by name, with what each needs and finds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from analytic.errors import InputError
+from analytic.extraction import closed_forms as forms
+from analytic.extraction import stages
+from analytic.extraction.broadband import fit_band
+from analytic.extraction.fabry_perot import fabry_perot
+from analytic.extraction.holder import Complex, Holder, Mask
+from analytic.extraction.propagation import Estimate, Solver, of_least_squares, of_solver
+
+TRACES = ("S11", "S21", "S12", "S22")
+_REFLECTION, _TRANSMISSION = ("S11", "S22"), ("S21", "S12")
+_BOTH = (_REFLECTION, _TRANSMISSION)
+_ALL = tuple((name,) for name in TRACES)
+
+Estimator = Callable[[Holder, Complex, Complex, Mask, int], Estimate]
+"""Takes the holder, its traces, their least-squares fit, the trusted points and the unknowns."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """`needs` lists groups of traces, one of each of which must be measured.
+
+    `magnetic` tells whether μ is found; None leaves that to the user. A `singular` method fails
+    where the sample is a whole number of half wavelengths long, as does any that finds μ.
+    """
+
+    estimate: Estimator
+    needs: tuple[tuple[str, ...], ...] = _BOTH
+    uses: tuple[str, ...] = TRACES
+    magnetic: bool | None = False
+    singular: bool = False
+    fits_position: bool = False
+
+    def select(self, name: str, s: Complex, magnetic: bool) -> Complex:
+        """Return the traces with those that the method leaves aside marked as absent."""
+        present = [trace for trace, row in zip(TRACES, s, strict=True) if np.isfinite(row).any()]
+        for group in self.needs + (_BOTH if magnetic else ()):
+            if not set(group) & set(present):
+                cure = "Measure it too"
+                if not set(_TRANSMISSION) & set(present):
+                    cure += ", or use the method 'shorted' for a sample with a short behind it"
+                elif name != "least-squares" or magnetic:
+                    cure += ", or use least-squares for ε alone"
+                raise InputError(
+                    f"The method {name!r} needs {' or '.join(group)}{' to find μ' * magnetic}, but "
+                    f"the data hold {', '.join(present) or 'no S-parameter'}. {cure}."
+                )
+        return np.where(np.isin(TRACES, self.uses)[:, None], s, np.nan)
+
+
+def _least_squares(holder: Holder, s: Complex, near: Complex, _: Mask, unknowns: int) -> Estimate:
+    return of_least_squares(holder, s, near, unknowns)
+
+
+def _pointwise(solve: Solver, linear: Solver | None = None) -> Estimator:
+    def estimate(holder: Holder, s: Complex, near: Complex, *_: object) -> Estimate:
+        return of_solver(linear or solve, holder, s, solve(holder, s, near))
+
+    return estimate
+
+
+def _on_any_traces(estimate: Estimator) -> Method:
+    return Method(estimate, (_TRANSMISSION,), magnetic=None, fits_position=True)
+
+
+def _one_way(solve: Solver, *traces: str) -> Method:
+    return Method(_pointwise(solve), tuple((name,) for name in traces), traces, magnetic=True)
+
+
+TABLE = {
+    "least-squares": _on_any_traces(_least_squares),
+    "nrw": Method(_pointwise(forms.nrw), magnetic=True),
+    "nrw-forward": _one_way(forms.nrw_forward, "S11", "S21"),
+    "nrw-reverse": _one_way(forms.nrw_reverse, "S22", "S12"),
+    "modified-nrw": Method(_pointwise(forms.modified_nrw)),
+    "determinant": Method(_pointwise(forms.determinant), _ALL),
+    "z-quadratic": Method(_pointwise(forms.z_quadratic), _ALL, singular=True),
+    "graphical": Method(_pointwise(stages.graphical)),
+    # A sum of moduli has a corner at its minimum, so its errors are those of the sum of squares.
+    "renormalization": Method(_pointwise(stages.renormalization, stages.renormalization_squared)),
+    "renormalization-squared": Method(_pointwise(stages.renormalization_squared)),
+    "fabry-perot": Method(fabry_perot),
+    "transmission": Method(_pointwise(forms.single_trace), (_TRANSMISSION,), _TRANSMISSION),
+    "shorted": Method(_pointwise(forms.single_trace), (("S11",),), ("S11",)),
+    "constant": _on_any_traces(partial(fit_band, debye=False)),
+    "debye": _on_any_traces(partial(fit_band, debye=True)),
+}
+TWO_TRACE = "two-trace"
+
+METHODS = (*TABLE, TWO_TRACE)
+"""The names that `extract` takes as its method. The first is the default."""
