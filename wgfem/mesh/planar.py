@@ -16,7 +16,7 @@ from wgfem.mesh.curve import Curve, as_complex, as_pairs, cross
 from wgfem.mesh.delaunay import TOO_FINE, Edge, constrained_delaunay
 from wgfem.mesh.outline import Outline, Point, reentrant_corners
 from wgfem.mesh.planar_mesh import SIDES, PlanarMesh
-from wgfem.mesh.skeleton import Skeleton, seed
+from wgfem.mesh.skeleton import GROWTH, Skeleton, seed
 
 __all__ = ["PlanarMesh", "reentrant_corners", "triangulate"]
 
@@ -34,12 +34,14 @@ def triangulate(
     corners: Sequence[Point] = (),
     corner_size: float | None = None,
     arc_angle: float = math.pi / 3,
+    arc_growth: float = GROWTH,
 ) -> PlanarMesh:
     """Mesh the inside of `outer` less the `holes`, with as few triangles as will do.
 
     The `inner` outlines become edges, and may cross each other and the boundary. Sides are about
     `size` long or less, and turn by about `arc_angle` or less. Cells shrink in geometric layers
-    to `corner_size` (by default size/30) at `corners`, and to their radius at small arcs.
+    to `corner_size` (by default size/30) at `corners`, and by `arc_growth` a layer to the
+    radius of a small arc.
     """
     if positive("size", size) ** 2 * 20_000 < abs(outer.area):
         raise InputError(
@@ -52,7 +54,14 @@ def triangulate(
     tips = as_complex(np.reshape(corners, (-1, 2)))
     skeleton = Skeleton(outer, holes, inner, tips)
     tips = tips[skeleton.inside(tips) | (skeleton.clearance(tips) <= skeleton.slack)]
-    seed(skeleton, size, tips, smallest, min(positive("arc_angle", arc_angle), math.pi / 2))
+    seed(
+        skeleton,
+        size,
+        tips,
+        smallest,
+        min(positive("arc_angle", arc_angle), math.pi / 2),
+        arc_growth,
+    )
     for attempt in range(60):
         stretches = skeleton.edges()
         if _clear_caps(skeleton, stretches):

@@ -12,7 +12,7 @@ from wgfem.mesh.curve import Curve, as_pairs
 from wgfem.mesh.outline import Outline, in_domain
 
 GROWTH = 3.5
-"""The ratio of one layer of cells to the next, around a corner or a small arc."""
+"""The ratio of one layer of cells to the next, around a corner."""
 
 
 class Skeleton:
@@ -128,7 +128,12 @@ def _cut(curves: list[Curve], corners: Any, slack: float) -> Iterator[Curve]:
 
 
 def seed(
-    skeleton: Skeleton, size: float, corners: Any, corner_size: float, arc_angle: float
+    skeleton: Skeleton,
+    size: float,
+    corners: Any,
+    corner_size: float,
+    arc_angle: float,
+    arc_growth: float,
 ) -> None:
     """Divide the curves, and lay rings of points around the corners and the small arcs."""
     arcs = [(i, c, skeleton.sides[i]) for i, c in enumerate(skeleton.curves) if c.sweep]
@@ -137,10 +142,12 @@ def seed(
     sources = np.array([*corners, *(arc.centre for _, arc in bumps)], dtype=complex)
     offsets = np.array([core] * len(corners) + [0.0] * len(bumps))
     floors = np.array([0.0] * len(corners) + [arc.radius for _, arc in bumps])
+    rates = np.log([GROWTH] * len(corners) + [arc_growth] * len(bumps))
 
     def graded(points: Any, among: Any = slice(None)) -> Any:
         away = abs(np.asarray(points)[..., None] - sources[among]) + offsets[among]
-        return math.log(GROWTH) * np.maximum(away, floors[among]).min(axis=-1, initial=np.inf)
+        sizes = np.maximum(rates[among] * away, math.log(GROWTH) * floors[among])
+        return sizes.min(axis=-1, initial=np.inf)
 
     for corner in corners:
         skeleton.number(corner)
@@ -170,10 +177,11 @@ def seed(
     for corner in corners:
         radii = [r for r in core * (powers - 1) if r < size]
         rings += [(0.6 * r, corner + r * ray) for r in radii for ray in _rays(skeleton, corner)]
+    powers, room = arc_growth ** np.arange(1, 24), min(0.6, 0.85 - 0.85 / arc_growth)
     for index, arc in bumps:
         for power in powers[powers * arc.radius < size]:
             spokes = arc.at(np.array(sorted(skeleton.marks[index]))) - arc.centre
-            rings += [(0.6 * power * arc.radius, arc.centre + power * spoke) for spoke in spokes]
+            rings += [(room * power * arc.radius, arc.centre + power * spoke) for spoke in spokes]
     rings.sort(key=lambda ring: round(ring[0] / skeleton.slack))
     skeleton.scatter([point for _, point in rings], [room for room, _ in rings])
 

@@ -70,12 +70,13 @@ def place_ends(setup: Setup, reach: tuple[float, float], air: float) -> tuple[En
 def driven_modes(setup: Setup, modes: Sequence[GuideMode]) -> list[int]:
     """Return the indices of the driven mode and of the sweep's higher modes."""
     labels = [mode.label for mode in modes]
-    for label in setup.sweep.higher_modes:
+    higher = [label.upper() for label in setup.sweep.higher_modes]
+    for label in higher:
         if label not in labels:
             raise InputError(
                 f"sweep.higher_modes: the guide has no mode {label}. {suggestion(label, labels)}"
             )
-    wanted = dict.fromkeys([setup.guide.dominant.label, *setup.sweep.higher_modes])
+    wanted = dict.fromkeys([setup.guide.dominant.label, *higher])
     return [labels.index(label) for label in wanted]
 
 

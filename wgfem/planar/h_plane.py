@@ -65,7 +65,7 @@ class HPlaneScheme(PlanarScheme):
         if not isinstance(guide, RectangularGuide) or others or setup.boundaries.magnetic_walls:
             return False
         flat = {guide.mode("TE", m, 0).label for m in range(1, 40)}
-        return flat.issuperset(setup.sweep.higher_modes) and all(
+        return flat.issuperset(map(str.upper, setup.sweep.higher_modes)) and all(
             _keeps_plane(region) for region in setup.layout.solids if region.metal is None
         )
 

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -16,6 +16,7 @@ from analytic.units import HERTZ_PER_WAVENUMBER
 from wgfem.mesh.outline import Outline, Point
 from wgfem.model import Region, Sample, Setup
 from wgfem.model.options import MAX_ORDER
+from wgfem.model.shapes import Shape
 from wgfem.planar.ends import (
     LAYER_CUTS,
     End,
@@ -34,6 +35,8 @@ from wgfem.solver.discretisation import Size
 
 _PHASE_PER_CELL = 2.5
 """The longest side of a cell, in radians of the shortest wave."""
+_ARC_GROWTH = 2.0
+_ARC_ANGLE = math.pi / 4
 
 
 class PlanarScheme(ABC):
@@ -146,6 +149,9 @@ class PlanarScheme(ABC):
     def drawing(self) -> Drawing:
         """The x–z plane, with the absorbing layers."""
         metals, interfaces = self._parts()
+        for region, k in zip(self.regions, self._wavenumbers, strict=True):
+            if region.shape.axis == 1 and region.metal is None and k > self._wavenumbers[0]:
+                interfaces += _rings(region.shape, _PHASE_PER_CELL / k)
         for end in self.ends:
             for cut in (0.0, *LAYER_CUTS) if end.thickness else ():
                 z = end.z + end.outward * end.thickness * cut
@@ -155,10 +161,11 @@ class PlanarScheme(ABC):
 
     @cached_property
     def _cell_size(self) -> float:
-        """The longest side of a cell. A part smaller than that sets its own, by its outline."""
+        """The longest side of a cell. Posts, and parts smaller than that, set their own."""
         longest = min(_PHASE_PER_CELL / self._wavenumbers[0], self.width / 2)
         for region, k in zip(self.regions, self._wavenumbers, strict=True):
-            if k * (region.shape.high - region.shape.low)[[0, 2]].max() > _PHASE_PER_CELL:
+            sides = (region.shape.high - region.shape.low)[[0, 2]]
+            if region.shape.axis is None and k * sides.max() > _PHASE_PER_CELL:
                 longest = min(longest, _PHASE_PER_CELL / k)
         return self.setup.solver.mesh_size or longest
 
@@ -175,7 +182,9 @@ class PlanarScheme(ABC):
             layers = order - 2 + (order - 2) // 2 * bool(self.drawing.corners[0])
         layers = max(layers, 0) if corners else 0
         if layers not in self._grids:
-            self._grids[layers] = self.drawing.grid(self._cell_size, corners, layers)
+            self._grids[layers] = self.drawing.grid(
+                self._cell_size, corners, layers, arc_growth=_ARC_GROWTH, arc_angle=_ARC_ANGLE
+            )
         return self._grids[layers]
 
     def size(self, level: int) -> Size | None:
@@ -244,3 +253,13 @@ class PlanarScheme(ABC):
         )
         heights = (0.0, self.height) if self.height else (-math.inf, math.inf)
         return PlanarDiscretisation(operators, self.drawing, unknowns, free, heights)
+
+
+def _rings(post: Shape, size: float) -> Iterator[Outline]:
+    """Yield circles whose vertices divide a post that is larger than a cell of this size."""
+    count = math.ceil(post.radius / size)
+    for radius in post.radius * np.arange(1, count + 1) / count if count > 1 else ():
+        parts = 2 * math.ceil(math.pi * radius / size)
+        angles = 2 * np.pi * np.arange(parts) / parts
+        x, z = post.center[0] + radius * np.cos(angles), post.center[2] + radius * np.sin(angles)
+        yield Outline(tuple(zip(x, z, strict=True)), (2 * math.pi / parts,) * parts)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analytic.errors import InputError, ValidityWarning, positive, shorten, whole
-from analytic.materials import AIR, Material
+from analytic.materials import AIR, Material, Tabulated
 from analytic.units import HERTZ_PER_WAVENUMBER
 from wgfem.mesh.junctions import twins
 from wgfem.mesh.outline import Outline
@@ -98,7 +98,8 @@ class CrossSection:
     def cutoffs(self, *, count: int = 10, tolerance: float = 1e-6) -> Cutoffs:
         """Return the lowest `count` cutoffs, of the filling without its loss."""
         count = whole("count", count, 1, MAX_MODES)
-        return settled_cutoffs(lambda p: cutoff_spectrum(self._drawing, count, p), tolerance)
+        found = settled_cutoffs(lambda p: cutoff_spectrum(self._drawing, count, p), tolerance)
+        return with_doubts(found, self._drawing.materials)
 
     def modes(
         self, frequency: float, *, count: int = 1, tolerance: float = 1e-5
@@ -114,6 +115,8 @@ class CrossSection:
                 f"frequency is {frequency:g} Hz, too low for a cross-section of this size. Python "
                 "takes hertz (10e9). A TEM-like mode hardly changes below a few hundred megahertz."
             )
+        for name, table in _tables(self._drawing.materials):
+            table.require(frequency, frequency, name)
 
         def changes(old: list[SectionMode], new: list[SectionMode]) -> list[float]:
             return [min(abs(m.gamma - o.gamma) for o in old) / max(abs(m.gamma), k) for m in new]
@@ -137,6 +140,24 @@ def settled_cutoffs(solve: Callable[[int], Spectrum], tolerance: float) -> Cutof
         return max(abs(a - b) / (b or 1) for (_, a), (_, b) in zip(old, new, strict=True))
 
     found, estimate, doubts = settle(solve, change, tolerance)
+    return Cutoffs(tuple(Cutoff(*mode) for mode in found), "finite elements", estimate, doubts)
+
+
+def with_doubts(found: Cutoffs, materials: Sequence[Material]) -> Cutoffs:
+    """Add a warning for cutoffs beyond a measured table, and raise all warnings."""
+    doubts, frequencies = list(found.warnings), found.frequencies[found.frequencies > 0]
+    for name, table in _tables(materials):
+        beyond = (frequencies < table.frequencies[0]) | (frequencies > table.frequencies[-1])
+        if beyond.any():
+            doubts.append(
+                f"{beyond.sum()} of the cutoffs lie outside the table of {name}, and rest on "
+                "extrapolating it."
+            )
     for doubt in doubts:
         warnings.warn(doubt, ValidityWarning, stacklevel=3)
-    return Cutoffs(tuple(Cutoff(*mode) for mode in found), "finite elements", estimate, doubts)
+    return replace(found, warnings=tuple(doubts))
+
+
+def _tables(materials: Sequence[Material]) -> list[tuple[str, Tabulated]]:
+    tensors = [t for material in materials for t in (material.permittivity, material.permeability)]
+    return [(t.name, model) for t in tensors for model in t.models if isinstance(model, Tabulated)]

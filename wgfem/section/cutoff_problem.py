@@ -30,9 +30,7 @@ def cutoff_spectrum(drawing: Drawing, count: int, order: int) -> Spectrum:
     problem = _Problem(drawing, grid_for(drawing, order, wavenumber), order)
     start = wavenumber * HERTZ_PER_WAVENUMBER / 2
     found = problem.solve(count, start)
-    used = np.unique(drawing.locate(drawing.lift(problem.grid.mesh.centres)))
-    materials = [drawing.regions[index].material for index in used]
-    if any(m.permittivity.models or m.permeability.models for m in materials):
+    if any(m.permittivity.models or m.permeability.models for m in drawing.materials):
         for index, (_, guess) in enumerate(found):
             if guess:
                 found[index] = self_consistent(lambda f, i=index: problem.solve(count, f)[i], guess)

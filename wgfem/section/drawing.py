@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analytic.guides import RidgedGuide
-from analytic.materials import Voxels
+from analytic.materials import Material, Voxels
 from wgfem.mesh.junctions import singular_points
 from wgfem.mesh.outline import Outline, Point
 from wgfem.mesh.planar import PlanarMesh, triangulate
@@ -66,6 +66,12 @@ class Drawing:
         return self._mesh(self.outer.extent)[0]
 
     @cached_property
+    def materials(self) -> list[Material]:
+        """The materials that the plane cuts."""
+        owners = np.unique(self.locate(self.lift(self.coarse.centres)))
+        return [self.regions[index].material for index in owners]
+
+    @cached_property
     def corners(self) -> tuple[list[Point], list[Point]]:
         """The points where metal, and those where materials, make the field singular."""
         mesh = self.coarse
@@ -91,17 +97,21 @@ class Drawing:
                 metal.append(end)
         return metal, material
 
-    def grid(self, size: float, corners: Sequence[Point] = (), layers: float = 0) -> Grid:
+    def grid(
+        self, size: float, corners: Sequence[Point] = (), layers: float = 0, **arcs: float
+    ) -> Grid:
         """Mesh it with this many `layers` of cells under the smallest feature at `corners`."""
         if not corners or not layers:
-            return Grid(*self._mesh(size))
+            return Grid(*self._mesh(size, **arcs))
         curves = [c for o in (self.outer, *self.metals, *self.interfaces) for c in o.curves]
         tips = np.array([complex(*corner) for corner in corners])
         distances = np.concatenate(
             [d for c in curves for d in (c.distance(tips), abs(c.start - tips))]
         )
         feature = distances[distances > 1e-6 * self.outer.extent].min(initial=size)
-        return Grid(*self._mesh(size, corners=corners, corner_size=feature / GROWTH**layers))
+        return Grid(
+            *self._mesh(size, corners=corners, corner_size=feature / GROWTH**layers, **arcs)
+        )
 
     def tensors(
         self, mesh: PlanarMesh, points: Real, frequency: float, among: Any = slice(None)

@@ -11,7 +11,7 @@ from analytic.units import LENGTH
 from wgfem.mesh.outline import Outline, guide_outlines
 from wgfem.model import Setup
 from wgfem.model.layout import Layout
-from wgfem.section.cross_section import MAX_MODES, settled_cutoffs
+from wgfem.section.cross_section import MAX_MODES, settled_cutoffs, with_doubts
 from wgfem.section.cutoff_problem import Spectrum, cutoff_spectrum, lossless, self_consistent
 from wgfem.section.cutoff_table import Cutoff, Cutoffs
 from wgfem.section.drawing import Drawing, slice_layout
@@ -46,13 +46,15 @@ def cutoffs(
     elif magnetic:
         drawing = _slice(Layout(guide, (), ()), 0.0, magnetic)
     elif isinstance(guide, RidgedGuide):
-        return settled_cutoffs(
+        found = settled_cutoffs(
             lambda order: _filled(guide, NumericalModes(guide, order=order).modes, count), tolerance
         )
+        return with_doubts(found, [guide.fill])
     else:
         modes = tuple(Cutoff(*mode) for mode in _filled(guide, guide.modes, count))
-        return Cutoffs(modes, "closed form")
-    return settled_cutoffs(partial(cutoff_spectrum, drawing, count), tolerance)
+        return with_doubts(Cutoffs(modes, "closed form"), [guide.fill])
+    found = settled_cutoffs(partial(cutoff_spectrum, drawing, count), tolerance)
+    return with_doubts(found, drawing.materials)
 
 
 def _filled(guide: Guide, modes: Callable[[float], list[GuideMode]], count: int) -> Spectrum:
@@ -70,7 +72,7 @@ def _filled(guide: Guide, modes: Callable[[float], list[GuideMode]], count: int)
 
     spectrum = [
         self_consistent(partial(cutoff, m), m.cutoff_frequency) if m.cutoff else (m.label, 0.0)
-        for m in found[:count]
+        for m in sorted(found, key=lambda mode: mode.cutoff)[:count]
     ]
     return sorted(spectrum, key=lambda mode: mode[1])
 

@@ -25,7 +25,7 @@ def grid_for(drawing: Drawing, order: int, wavenumber: float, *, fields: int = 1
     metal, material = drawing.corners
     size = min(PHASE_PER_CELL / wavenumber, drawing.outer.extent / 2)
     layers = 1.5 * (order - 2) if metal else order - 2
-    grid = drawing.grid(size, metal + material, layers)
+    grid = drawing.grid(size, metal + material, layers, arc_growth=2.5, arc_angle=np.pi / 4)
     if (unknowns := fields * len(grid.cells) * order**2 // 2) > MAX_UNKNOWNS:
         raise TooManyUnknownsError(
             f"The cross-section needs {unknowns:,} unknowns, and {MAX_UNKNOWNS:,} are the most. "

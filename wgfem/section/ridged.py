@@ -51,11 +51,11 @@ class NumericalModes:
         return self._solved["TE10"].mode
 
     def modes(self, highest: float) -> list[GuideMode]:
-        """Return every mode with a cutoff wavenumber up to `highest`, in rad/m, rising."""
+        """Return every mode with a cutoff wavenumber up to `highest`, in rad/m, TE10 first."""
         if positive("highest", highest, or_zero=True) > self._highest:
             self._solve(max(1.05 * highest, 4 * np.pi / self.guide.a))
         found = (item.mode for item in self._solved.values() if item.mode.cutoff <= highest)
-        return sorted(found, key=lambda mode: mode.cutoff)
+        return sorted(found, key=lambda mode: (mode.label != "TE10", mode.cutoff))
 
     def pattern(self, mode: GuideMode, x: ArrayLike, y: ArrayLike) -> NDArray[np.float64]:
         """Return the mode's transverse E as (..., 2), scaled so that ∫|E|² dA = 1."""
