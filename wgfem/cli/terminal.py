@@ -5,6 +5,8 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
+from wgfem.output.text import format_facts, format_table
+
 
 def tolerate_any_encoding() -> None:
     """Keep Greek letters from crashing a terminal or pipe that cannot show them."""
@@ -25,23 +27,12 @@ def fail(message: str) -> None:
 
 def print_facts(pairs: Iterable[tuple[str, str]]) -> None:
     """Print names and values in two columns."""
-    rows = list(pairs)
-    width = max(len(name) for name, _ in rows)
-    for name, value in rows:
-        print(f"{name:<{width}}  {value}")
+    print(format_facts(pairs))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, left: int = 1) -> None:
     """Print a table that is never cut to the window; the first `left` columns align left."""
-    lines = [header, *rows]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    lines.insert(1, ["-" * width for width in widths])
-    for line in lines:
-        cells = (
-            cell.ljust(width) if column < left else cell.rjust(width)
-            for column, (cell, width) in enumerate(zip(line, widths, strict=True))
-        )
-        print("  ".join(cells).rstrip())
+    print(format_table(header, rows, left=left))
 
 
 @contextmanager

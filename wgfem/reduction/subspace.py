@@ -206,7 +206,7 @@ class Subspace:
             raise TooLargeError(needed, self._memory)
         if count > room:
             # Pages that are never written cost nothing, so be generous and copy seldom.
-            spare = min(max(10 * count, 200), self.limit, int(self._memory / (8 * layers * length)))
+            spare = int(min(max(10 * count, 200), self.limit, self._memory / (8 * layers * length)))
             store = np.empty((layers, max(count, spare), length))
             store[:, : self.size] = self._store[:, : self.size]
             self._store = store

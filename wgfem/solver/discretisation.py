@@ -75,6 +75,10 @@ class Scheme(Protocol):
     def planes(self) -> tuple[float, float]:
         """The z of the reference planes."""
 
+    @property
+    def singular(self) -> bool:
+        """Whether convergence may be slow, so that the error can exceed the last difference."""
+
     def size(self, level: int) -> Size | None:
         """Return the size of a level, or None when there is no such level."""
 

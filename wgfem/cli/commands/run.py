@@ -1,0 +1,70 @@
+"""`wgfem run`: solve a job by finite elements."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from wgfem.cli import terminal
+
+if TYPE_CHECKING:
+    from wgfem.job import Job
+
+
+def command(
+    job: Annotated[str, typer.Argument(help="A job file, or the name of a fixture.")],
+    out: Annotated[
+        Path | None, typer.Option(help="Folder for the results.  [default: JOB-out]")
+    ] = None,
+    report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
+    fields: Annotated[
+        bool, typer.Option("--fields", help="Write each mode's field as VTU.")
+    ] = False,
+    galerkin: Annotated[
+        bool, typer.Option("--galerkin", help="Check a tensor slab against the Galerkin model.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Check the job and show its size; solve nothing.")
+    ] = False,
+) -> None:
+    """Compute the S-parameters and modes of a job by finite elements."""
+    import warnings
+    from dataclasses import replace
+
+    from analytic.errors import ValidityWarning
+    from wgfem.job import load_job
+    from wgfem.output.files import require_writable
+
+    loaded = load_job(job)
+    if galerkin:
+        loaded = replace(loaded, solver=replace(loaded.solver, compare="galerkin"))
+    if dry_run:
+        _show_plan(loaded)
+        return
+    out = out or Path(f"{Path(job).stem}-out")
+    require_writable(out)
+    with terminal.progress_bar() as progress:
+        with warnings.catch_warnings(action="ignore", category=ValidityWarning):
+            result = loaded.run(progress=progress)
+        progress("writing", 1.0)
+        result.save(out, report=report, fields=fields)
+    print(f"{result}\n\nWrote {out / ('report.html' if report else 'result.json')}")
+    for warning in result.warnings:
+        terminal.warn(warning)
+    if not result.converged:
+        raise typer.Exit(1)
+
+
+def _show_plan(job: "Job") -> None:
+    from wgfem.solver.run import plan
+
+    scheme, sizes, warnings = plan(job)
+    print(job.to_toml())
+    print(f"# {scheme.name}. Finer steps follow if the tolerance needs them.")
+    for size in sizes:
+        print(
+            f"# Order {size.order}: {size.cells:,} cells, {size.unknowns:,} unknowns, "
+            f"about {size.memory / 1e9:.2g} GB."
+        )
+    for warning in warnings:
+        terminal.warn(warning)

@@ -1,0 +1,78 @@
+"""The short way to run a job from Python."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from analytic.errors import InputError, shorten
+from analytic.guides import Guide
+from wgfem.job import Job
+from wgfem.model import (
+    Block,
+    Boundaries,
+    Cylinder,
+    Geometry,
+    ModeSearch,
+    Part,
+    Post,
+    Sample,
+    Settings,
+    Sweep,
+)
+from wgfem.results.mode import Mode
+from wgfem.results.result import Result
+from wgfem.solver.run import run
+
+_KINDS = {"samples": Sample, "posts": Post, "blocks": Block, "cylinders": Cylinder}
+
+
+def _job(guide: Guide, parts: Sequence[Part | Sequence[Part]], **options: Any) -> Job:
+    flat = [item for part in parts for item in (part if isinstance(part, Sequence) else [part])]
+    for part in flat:
+        if not isinstance(part, Part):
+            raise InputError(
+                f"{shorten(part)} cannot go into a guide. Give a Sample, Post, Block, Cylinder "
+                "or Geometry, and the other arguments by name."
+            )
+    files = [part for part in flat if isinstance(part, Geometry)]
+    if len(files) > 1:
+        raise InputError("Give one Geometry: it describes all that is in the guide.")
+    groups = {name: tuple(p for p in flat if isinstance(p, kind)) for name, kind in _KINDS.items()}
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    return Job(guide, geometry=next(iter(files), None), **(given | groups))
+
+
+def simulate(
+    guide: Guide,
+    *parts: Part | Sequence[Part],
+    sweep: Sweep | None = None,
+    modes: ModeSearch | None = None,
+    boundaries: Boundaries | None = None,
+    solver: Settings | None = None,
+    progress: Callable[[str, float], None] | None = None,
+) -> Result:
+    """Return the S-parameters and resonances of parts in a guide.
+
+    By default the sweep covers the guide's band with 401 points, to a tolerance of 1e-4.
+    `progress` is called with the stage and the fraction done.
+    """
+    job = _job(guide, parts, sweep=sweep, modes=modes, boundaries=boundaries, solver=solver)
+    return run(job, progress)
+
+
+def find_modes(
+    guide: Guide,
+    *parts: Part | Sequence[Part],
+    start: float | None = None,
+    stop: float | None = None,
+    min_q: float = 10.0,
+    tolerance: float = 1e-4,
+    boundaries: Boundaries | None = None,
+    solver: Settings | None = None,
+) -> tuple[Mode, ...]:
+    """Return every resonance from `start` to `stop` in Hz, which may lie below the guide's cutoff.
+
+    The `tolerance` applies to their frequencies alone.
+    """
+    sweep, search = Sweep(start, stop, 1, tolerance), ModeSearch(min_q=min_q)
+    job = _job(guide, parts, sweep=sweep, modes=search, boundaries=boundaries, solver=solver)
+    return run(job, modes_only=True).modes

@@ -1,0 +1,140 @@
+"""One job from its description to its result."""
+
+import time
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from analytic.errors import ValidityWarning
+from analytic.units import FREQUENCY, HERTZ_PER_WAVENUMBER
+from wgfem.model import Setup
+from wgfem.model.port_modes import ModeFamily
+from wgfem.model.survey import survey
+from wgfem.results.comparison import compare_with_analytic
+from wgfem.results.field import FieldSource
+from wgfem.results.mode import collect_modes
+from wgfem.results.result import Method, Result
+from wgfem.solver.choice import choose_scheme
+from wgfem.solver.control import Progress, Solution, compare, first_sizes, refine
+from wgfem.solver.discretisation import Scheme, Size
+from wgfem.solver.ports import choose_modes, mode_family
+
+
+def plan(setup: Setup) -> tuple[Scheme, list[Size], list[str]]:
+    """Check and mesh a job without solving it: its scheme, its first levels, and any warnings."""
+    family = mode_family(setup)
+    scheme = choose_scheme(setup, family)
+    sizes = first_sizes(setup, scheme)
+    return scheme, sizes, _material_warnings(setup, scheme) + _port_warnings(setup, family)
+
+
+def run(setup: Setup, progress: Progress | None = None, *, modes_only: bool = False) -> Result:
+    """Solve a job, and issue its result's warnings; with `modes_only`, not those about S."""
+    progress = progress or (lambda stage, fraction: None)
+    started = time.perf_counter()
+    progress("meshing", 0.0)
+    family = mode_family(setup)
+    scheme = choose_scheme(setup, family)
+    solution = _solve(setup, scheme, family, progress)
+    progress("naming the modes", 0.97)
+    source = FieldSource(setup, scheme, solution.discretisation, solution.spectrum.model, family)
+    modes = collect_modes(source, solution)
+    seconds = time.perf_counter() - started
+
+    notes = [*_material_warnings(setup, scheme), *solution.spectrum.warnings]
+    notes += [] if modes_only else _port_warnings(setup, family)
+    if solution.error > setup.sweep.tolerance:
+        notes.append(
+            f"The tolerance of {setup.sweep.tolerance:g} was not reached: the estimated error is "
+            f"{solution.error:.2g}. {' '.join(solution.warnings)}".strip()
+        )
+    comparison = compare_with_analytic(setup, solution.answer.scattering, modes)
+    if comparison and (doubt := comparison.doubt(max(solution.error, setup.sweep.tolerance))):
+        notes.append(doubt)
+    for note in (notes := list(dict.fromkeys(notes))):
+        warnings.warn(note, ValidityWarning, stacklevel=3)
+    ports, size = source.model.operators.ports, solution.size
+    method = Method(
+        scheme.name,
+        size.order,
+        size.cells,
+        len(ports[0].modes) if ports else 0,
+        source.model.size,
+        solution.spectrum.solver,
+    )
+    progress("done", 1.0)
+    return Result(
+        setup,
+        solution.answer.scattering,
+        modes,
+        solution.error,
+        size.unknowns,
+        seconds,
+        method,
+        comparison,
+        tuple(notes),
+        source,
+        solution.spectrum.scattering,
+    )
+
+
+def _solve(setup: Setup, scheme: Scheme, family: ModeFamily, progress: Progress) -> Solution:
+    """Refine; where overrides hide a part of the error from that, measure it against a free run."""
+    settings = setup.solver
+    single = scheme.size(1) is None
+    if not (single or settings.port_modes or settings.reduced_size):
+        return refine(setup, scheme, progress)
+    lifted = replace(
+        settings, port_modes=None, reduced_size=None, order=3 if single else settings.order
+    )
+    free = replace(setup, solver=lifted)
+    reference = refine(free, choose_scheme(free, family), progress)
+    # Refining beyond the free run's size cannot cure what the overrides cause.
+    limit = max(reference.size.unknowns, *(size.unknowns for size in first_sizes(setup, scheme)))
+    solution = refine(
+        replace(setup, solver=replace(settings, max_unknowns=max(limit, 10))), scheme, progress
+    )
+    difference, shifts = compare(setup, solution.answer, reference.answer)
+    reason = ("Remove overrides from [solver] to let the solver choose.",)
+    return replace(
+        solution, error=difference + reference.error, shifts=shifts, caution=1.0, warnings=reason
+    )
+
+
+def _material_warnings(setup: Setup, scheme: Scheme) -> list[str]:
+    notes = [note for region in scheme.regions for note in survey(region, setup.full_band).warnings]
+    for region in scheme.regions:
+        for tensor in (region.material.permittivity, region.material.permeability):
+            for pole in (pole for model in tensor.models for pole in model.poles()):
+                inside = setup.mode_band[0] < pole.real < setup.mode_band[1]
+                if inside and 2 * setup.modes.min_q * abs(pole.imag) < pole.real:
+                    notes.append(
+                        f"{region.key}.{tensor.name} resonates at {FREQUENCY.format(pole.real, 5)}, "
+                        "where modes crowd without end. Only those that the mesh resolves are listed."
+                    )
+    return notes
+
+
+def _port_warnings(setup: Setup, family: ModeFamily) -> list[str]:
+    notes: list[str] = []
+    low, high = setup.band
+    if not setup.boundaries.open_ends:
+        return notes
+    eps, mu = setup.guide.fill_constants((low + high) / 2)
+    index = float(np.sqrt(eps * mu).real)
+    modes, driven = choose_modes(setup, family, high * index / HERTZ_PER_WAVENUMBER)
+    cutoffs = [mode.cutoff_frequency / index for mode in modes]
+    if low <= cutoffs[driven[0]]:
+        below = int((setup.frequencies <= cutoffs[0]).sum())
+        notes.append(
+            f"{below} of {setup.sweep.points} points lie below the cutoff of {modes[0].label}, "
+            f"{FREQUENCY.format(cutoffs[0], 5)}. There it carries no power, and S relates "
+            "evanescent waves."
+        )
+    if "pml" in setup.boundaries.ends and any(0.97 * low < f < 1.03 * high for f in cutoffs):
+        notes.append(
+            "An absorbing layer reflects a mode near its cutoff, and the error estimate leaves "
+            'that out. A cutoff lies in this band, so prefer port1 = port2 = "port".'
+        )
+    return notes
