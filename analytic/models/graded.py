@@ -55,7 +55,13 @@ class _Galerkin:
     """
 
     def __init__(
-        self, guide: Guide, length: float, material: Material, modes: list[GuideMode], degree: int
+        self,
+        guide: Guide,
+        length: float,
+        material: Material,
+        modes: list[GuideMode],
+        degree: int,
+        centre: float,
     ) -> None:
         self.guide, self.length, self.material = guide, length, material
         self.modes, self.degree = modes, degree
@@ -79,7 +85,8 @@ class _Galerkin:
         static = eps.static(where)
         shapes = (np.tile(shape, (len(static), 1, 1)) for shape in eps.models.values())
         self.masses = [self._terms(electric, values) for values in (static, *shapes)]
-        self.missed = self._missed(electric, static)
+        dispersive = sum(model(centre) * shape for model, shape in eps.models.items())
+        self.missed = self._missed(electric, static + dispersive)
         self.stiffness, self.mean_mu = [], 1.0
         if not mu.is_isotropic:
             values = mu.static(where)
@@ -240,7 +247,7 @@ def graded_slab(
     degree, results, error = int(0.55 * k * length) + 4, [], np.inf
     while degree < 400 and highest * (x1 - x0) * max(highest * (y1 - y0), 4) < 5000:
         modes = [guide.dominant, *(m for m in guide.modes(highest) if m != guide.dominant)]
-        problem = _Galerkin(guide, length, material, modes, degree)
+        problem = _Galerkin(guide, length, material, modes, degree, float(values.mean()))
         reached = problem.reached()
         if (len(reached) + sum(m.kind == "TM" for m in reached)) * (degree + 1) > MOST_UNKNOWNS:
             break
