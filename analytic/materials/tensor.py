@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -123,7 +124,7 @@ class Tensor:
         """Whether the value is the same at every point."""
         return not self.fields
 
-    @property
+    @cached_property
     def is_isotropic(self) -> bool:
         """Whether it is a uniform multiple of the identity."""
         shapes = (self.constant, *self.models.values())

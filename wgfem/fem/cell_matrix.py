@@ -70,7 +70,9 @@ class CellOperators(Operators):
     numbering: Numbering = field(kw_only=True)
     interior: int = field(kw_only=True)
 
-    def factorise(self, factors: NDArray[Any], memory: float) -> Factorisation:
+    def factorise(
+        self, factors: NDArray[Any], memory: float, admittances: Real | None = None
+    ) -> Factorisation:
         """Eliminate each cell's interior unknowns, and factor the system of edges and faces."""
         count, width = self.numbering.dofs.shape
         cut, size = width - self.interior, self.size - count * self.interior
@@ -92,7 +94,8 @@ class CellOperators(Operators):
         blocks[:, :cut, :cut] -= outward @ inward
         system = _added([skeleton.assemble(blocks[:, :cut, :cut]), *surfaces])
         del blocks
-        inner = factorise(system, symmetric=not any(t.skew for _, t in used), memory=memory)
+        symmetric, load = not any(t.skew for _, t in used), self.port_load(admittances, size)
+        inner = factorise(system, symmetric=symmetric, memory=memory, load=load)
 
         def solve(loads: NDArray[Any]) -> NDArray[Any]:
             local = inverse @ loads[size:].reshape(count, self.interior, loads.shape[1])

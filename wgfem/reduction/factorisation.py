@@ -1,7 +1,8 @@
 """Direct solvers: rslab, checked by a residual, with SciPy's SuperLU to fall back on."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,13 +34,35 @@ class Factorisation:
     warning: str | None = None
 
 
-def factorise(matrix: Any, *, symmetric: bool, memory: float) -> Factorisation:
-    """Factor a dense or sparse matrix, real or complex, within `memory` bytes."""
+def factorise(
+    matrix: Any, *, symmetric: bool, memory: float, load: tuple[Any, NDArray[Any]] | None = None
+) -> Factorisation:
+    """Factor a dense or sparse matrix, real or complex, within `memory` bytes.
+
+    A `load` (B, y) of a few sparse columns adds B diag(y) Bᵀ to it.
+    """
     if matrix.shape[0] <= DENSE_LIMIT:
         dense = matrix.toarray() if sparse.issparse(matrix) else matrix
-        lu = linalg.lu_factor(dense, overwrite_a=True, check_finite=False)
-        return Factorisation(lambda b: linalg.lu_solve(lu, b, check_finite=False), "LAPACK LU")
+        if load is not None:
+            columns = load[0].toarray()
+            dense += (columns * load[1]) @ columns.T
+        lu = linalg.lu_factor(dense.T, overwrite_a=True, check_finite=False)
+        return Factorisation(partial(linalg.lu_solve, lu, trans=1, check_finite=False), "LAPACK LU")
     matrix = sparse.csc_array(matrix)
+    if load is None:
+        return _sparse(matrix, symmetric, memory)
+    # One more unknown for each column keeps the matrix sparse.
+    columns, extra = load[0] * load[1], len(load[1])
+    blocks = [[matrix, columns], [columns.T, sparse.diags_array(-load[1])]]
+    whole = _sparse(
+        sparse.block_array([[sparse.csc_array(b) for b in row] for row in blocks], format="csc"),
+        symmetric,
+        memory,
+    )
+    return replace(whole, solve=lambda b: whole.solve(np.pad(b, ((0, extra), (0, 0))))[:-extra])
+
+
+def _sparse(matrix: sparse.csc_array, symmetric: bool, memory: float) -> Factorisation:
     try:
         return _checked(_rslab(matrix, symmetric, memory), matrix)
     except TooLargeError:

@@ -11,8 +11,10 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 from analytic.guides import Guide, GuideMode
+from analytic.materials import Metal
 from analytic.units import HERTZ_PER_WAVENUMBER
 from wgfem.reduction.factorisation import Factorisation, factorise
 
@@ -67,11 +69,21 @@ class Port:
             (np.flatnonzero(~is_tm), GuideMode("TE", (), *table[~is_tm].T)),
         ]
 
+    @cached_property
+    def _constant_fill(self) -> tuple[Complex, Complex] | None:
+        fill = self.guide.fill
+        varies = fill.permittivity.models or fill.permeability.models
+        return None if varies else self.guide.fill_constants(1.0)
+
+    @cached_property
+    def _metal(self) -> Metal | None:
+        return self.guide.metal
+
     def line(self, k: ArrayLike, *, walls: bool = True) -> tuple[Complex, Complex]:
         """Return γ and the admittance of every mode (see `GuideMode.line`), as (..., modes)."""
         frequency = np.asarray(k)[..., None] * HERTZ_PER_WAVENUMBER
-        eps, mu = self.guide.fill_constants(frequency)
-        metal = self.guide.metal if walls else None
+        eps, mu = self._constant_fill or self.guide.fill_constants(frequency)
+        metal = self._metal if walls else None
         gamma, admittance = np.empty((2, *np.shape(k), len(self.modes)), dtype=complex)
         for index, family in self._families:
             gamma[..., index], admittance[..., index] = family.line(frequency, eps, mu, metal)
@@ -82,10 +94,9 @@ class Port:
         cutoffs = np.array([mode.cutoff for mode in self.modes])
         eps, mu = self.guide.fill_constants(near * HERTZ_PER_WAVENUMBER)
         k = cutoffs / np.sqrt(eps * mu)
-        fill = (self.guide.fill.permittivity, self.guide.fill.permeability)
-        if self.guide.metal or any(tensor.models for tensor in fill):
+        if self._metal or self._constant_fill is None:
             moving = np.flatnonzero((cutoffs > 0) & (np.abs(k) < 8 * near))
-            for _ in range(12):
+            for _ in range(12 if self._constant_fill is None else 3):
                 eps, mu = self.guide.fill_constants(k[moving] * HERTZ_PER_WAVENUMBER)
                 gamma = self.line(k[moving])[0][np.arange(len(moving)), moving]
                 k[moving] = np.sqrt(k[moving] ** 2 + gamma**2 / (eps * mu))
@@ -141,11 +152,28 @@ class Operators:
         ]
         return np.array(table, dtype=np.intp).T.ravel()
 
-    def factorise(self, factors: NDArray[Any], memory: float) -> Factorisation:
-        """Factor the sum of the terms with these factors, within `memory` bytes.
+    def port_load(
+        self, admittances: Real | None, size: int
+    ) -> tuple[sparse.csc_array, Real] | None:
+        """Return B on the first `size` unknowns with these admittances, less its unloaded modes."""
+        if admittances is None or not admittances.any():
+            return None
+        columns = []
+        for port in self.ports:
+            rows, modes = np.broadcast_arrays(port.dofs[:, None], np.arange(len(port.modes)))
+            entries = (port.vectors.ravel(), (rows.ravel(), modes.ravel()))
+            columns.append(sparse.csc_array(entries, shape=(size, len(port.modes))))
+        used = np.flatnonzero(admittances)
+        return sparse.hstack(columns, format="csc")[:, used], admittances[used]
+
+    def factorise(
+        self, factors: NDArray[Any], memory: float, admittances: Real | None = None
+    ) -> Factorisation:
+        """Factor the sum of the terms and ports with these factors, within `memory` bytes.
 
         This one adds SciPy sparse matrices; a discretisation with other ones overrides it.
         """
         used = [(c, term) for c, term in zip(factors, self.terms, strict=True) if c]
         matrix = sum(c * term.matrix for c, term in used)
-        return factorise(matrix, symmetric=not any(term.skew for _, term in used), memory=memory)
+        symmetric, load = not any(t.skew for _, t in used), self.port_load(admittances, self.size)
+        return factorise(matrix, symmetric=symmetric, memory=memory, load=load)

@@ -53,7 +53,7 @@ def solve(
 ) -> Spectrum:
     """Reduce a system over `band` (in k) to well within `tolerance`, and find its resonances."""
     subspace = Subspace(operators, band, memory=memory, limit=reduced_size or MAX_REDUCED_SIZE)
-    threshold = min(0.03 * np.sqrt(tolerance), 1e-3)
+    threshold = min(0.15 * np.sqrt(tolerance), 3e-3)
     residual = subspace.converge(threshold)
     for _ in range(12):
         size, model = subspace.size, subspace.model

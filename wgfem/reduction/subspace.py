@@ -38,12 +38,17 @@ class Subspace:
         self._signs = np.array([-1.0 if term.skew else 1.0 for term in terms])
         if operators.nearly_real:
             factors = factors.real * (self._signs > 0)
-        self.factorisation = operators.factorise(factors, memory)
+        # Left out of the factorisation, the evanescent modes' loading would cost extra steps.
+        evanescent = operators.per_mode(lambda port, i: port.modes[i].cutoff > port.trapped, bool)
+        loading = self._loading(np.array(self._shift)).real * evanescent
+        self.factorisation = operators.factorise(factors, memory, loading)
         self._solvers = [self.factorisation.solve]
         if (self._signs < 0).any():
             same = operators.nearly_real
             adjoint = (
-                self.factorisation if same else operators.factorise(factors * self._signs, memory)
+                self.factorisation
+                if same
+                else operators.factorise(factors * self._signs, memory, loading)
             )
             self._solvers.append(adjoint.solve)
         # Rows are vectors. Layer 0 holds the basis, layer 1 + j its products with term j.
@@ -167,11 +172,13 @@ class Subspace:
         """Return `fields` less their projection on the basis, in the energy norm."""
         store = self._store[:, : self.size]
         overlap = sum(w * (store[1 + j] @ fields) for j, w in enumerate(self._weights) if w)
-        return fields - store[0].T @ overlap
+        # Solving with the basis's own Gram matrix keeps its rounding errors from growing.
+        gram = np.tensordot(self._weights, self._matrices, axes=1)
+        return fields - store[0].T @ np.linalg.solve(gram, overlap)
 
     def _extend(self, fields: Real, threshold: float) -> float:
         """Add the directions of `fields` that exceed `threshold`, and return the largest size."""
-        fields = np.ascontiguousarray(self._orthogonal(self._orthogonal(fields)))
+        fields = np.ascontiguousarray(self._orthogonal(fields))
         terms, old = self.operators.terms, self.size
         products = [term.matrix @ fields for term in terms]
         gram = fields.T @ sum(w * p for w, p in zip(self._weights, products, strict=True) if w)
