@@ -52,6 +52,7 @@ def solved(monkeypatch):
         return SimpleNamespace(
             network=skrf.Network(f=f, f_unit="Hz", s=s),
             modes=[mode] if mode.frequency < f[-1] else [],
+            converged=sample.eps != 7,
             error_estimate=0.5 if sample.eps == 7 else 1e-6,
             warnings=["Thin."] if sample.length < 5e-3 else [],
         )

@@ -22,7 +22,7 @@ OK, INACCURATE, FAILED = "ok", "tolerance not reached", "failed"
 
 
 class Resonance(NamedTuple):
-    """A mode's label, its frequency in Hz, and its Q, which is infinite without loss."""
+    """A mode's label, its real frequency in Hz, and its Q, which is infinite without loss."""
 
     label: str
     frequency: float
@@ -77,12 +77,12 @@ def solve(table: Mapping[str, Any], version: str) -> Case:
             )
         job = schema.from_table(Job, table)
         result = job.run()
-        network = result.network
+        network = result.network if job.boundaries.open_ends else None
         return Case(
-            OK if result.error_estimate <= job.sweep.tolerance else INACCURATE,
+            OK if result.converged else INACCURATE,
             error_estimate=float(result.error_estimate),
             modes=tuple(
-                Resonance(mode.label, float(mode.frequency), float(mode.q or math.inf))
+                Resonance(mode.label, float(mode.frequency.real), float(mode.q or math.inf))
                 for mode in result.modes
             ),
             warnings=tuple(result.warnings),

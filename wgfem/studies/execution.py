@@ -1,6 +1,7 @@
 """Solving cases side by side: in local processes, on Dask, or on any executor."""
 
 import itertools
+import logging
 import os
 import signal
 import threading
@@ -16,6 +17,7 @@ from concurrent.futures import (
     wait,
 )
 from contextlib import contextmanager
+from multiprocessing import resource_tracker
 from typing import Any
 
 import loky
@@ -53,6 +55,20 @@ def _start_worker(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """Hold Ctrl-C back. A worker that starts meanwhile inherits this, and so starts quietly."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting it would lift the mask.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def on_local_processes(tasks: Iterator[Task], workers: int | None) -> Outcomes:
     """Yield cases as they finish. A worker that dies is replaced, and its case is tried again.
 
@@ -67,7 +83,8 @@ def on_local_processes(tasks: Iterator[Task], workers: int | None) -> Outcomes:
             options = {"initializer": _start_worker, "initargs": (os.getpid(),)}
             pools.append(pool := loky.ProcessPoolExecutor(1, env=_ONE_THREAD, **options))
         try:
-            running[pool.submit(solve, task[1], wgfem.__version__)] = pool, task, attempt
+            with _ctrl_c_held():
+                running[pool.submit(solve, task[1], wgfem.__version__)] = pool, task, attempt
         except BrokenExecutor:  # The worker died between two cases.
             start(task, None, attempt)
 
@@ -128,11 +145,13 @@ def _is_lost(future: Future[Case]) -> bool:
 
 @contextmanager
 def dask_executor(address: str) -> Iterator[Executor]:
-    """Connect to a running Dask scheduler."""
+    """Connect the command line to a running Dask scheduler."""
     try:
         import distributed
     except ImportError:
         raise InputError("--scheduler needs Dask. Run: pip install 'wgfem[dask]'") from None
+    # The client logs tracebacks when it loses its scheduler, which the study reports in one line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from analytic.units import FREQUENCY, LENGTH, TIME
 from wgfem.output.page import new_figure
@@ -100,13 +101,19 @@ def output_figure(table: pd.DataFrame, plan: Plan, name: str, limits: Limits) ->
     return figure
 
 
-def s_figure(table: pd.DataFrame, cases: Sequence[Case]) -> Figure:
+def s_figure(table: pd.DataFrame, plan: Plan, cases: Sequence[Case]) -> Figure:
     """Overlay |S11| and |S21| of the cases, or of an even selection of very many."""
     solved = [index for index, case in enumerate(cases) if case.s.size]
     shown = solved[:: 1 + len(solved) // (_MAX_CURVES + 1)]
     ports = min(2, *(cases[index].s.shape[1] for index in shown))
-    colours = np.asarray(_colours(table))[shown]
+    colours = np.asarray(_colours(table))[shown].tolist()
     figure = new_figure(9, 3.4)
+    if not plan.random and len(shown) <= 10:
+        colours = [f"C{number}" for number in range(len(shown))]
+        names = [", ".join(map(Parameter.shown, plan.grid, plan.rows[index])) for index in shown]
+        handles = [Line2D([], [], color=colour) for colour in colours]
+        title = ", ".join(p.path for p in plan.grid)
+        figure.legend(handles, names, title=title, loc="outside right upper", fontsize="small")
     for row, axes in enumerate(figure.subplots(1, ports, squeeze=False)[0]):
         curves = [
             np.c_[case.frequency / 1e9, 20 * np.log10(np.maximum(abs(case.s[:, row, 0]), 1e-6))]

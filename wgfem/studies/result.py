@@ -83,12 +83,12 @@ class Study:
         return output_figure(self.table, self._plan, output, self.limits)
 
     def plot_s(self) -> "Figure":
-        """Overlay |S11| and |S21| of the cases; those outside the limits are red."""
+        """Overlay |S11| and |S21| of the cases. A small grid is labelled; else misses are red."""
         from wgfem.studies.plots import s_figure
 
         if not any(case.s.size for case in self.cases):
             raise InputError("No case has S-parameters. See the table's status and message.")
-        return s_figure(self.table, self.cases)
+        return s_figure(self.table, self._plan, self.cases)
 
     def facts(self) -> list[tuple[str, str]]:
         """Return the headline facts as names and text."""
