@@ -22,6 +22,7 @@ __all__ = ["PlanarMesh", "reentrant_corners", "triangulate"]
 
 Stretches = dict[Edge, tuple[int, float, float]]
 _LEAST_DISTORTION = 0.25
+_STEEPEST = 7.0  # The most that a cell's length may be of its distance from a corner.
 _WIDEST_ANGLE = math.radians(135)
 
 
@@ -54,21 +55,17 @@ def triangulate(
     tips = as_complex(np.reshape(corners, (-1, 2)))
     skeleton = Skeleton(outer, holes, inner, tips)
     tips = tips[skeleton.inside(tips) | (skeleton.clearance(tips) <= skeleton.slack)]
-    seed(
-        skeleton,
-        size,
-        tips,
-        smallest,
-        min(positive("arc_angle", arc_angle), math.pi / 2),
-        arc_growth,
-    )
+    arc_angle = min(positive("arc_angle", arc_angle), math.pi / 2)
+    foci = seed(skeleton, size, tips, smallest, arc_angle, arc_growth)
     for attempt in range(60):
         stretches = skeleton.edges()
         if _clear_caps(skeleton, stretches):
             continue
         mesh = _connect(skeleton, stretches)
         before = len(skeleton.points)
-        if attempt < 30 and _fill(skeleton, mesh, size):
+        if attempt < 30 and (
+            _fill(skeleton, mesh, size) or _grade(skeleton, stretches, mesh, *foci)
+        ):
             continue
         if attempt < 30:
             _split_obtuse(skeleton, stretches, mesh)
@@ -137,6 +134,32 @@ def _fill(skeleton: Skeleton, mesh: PlanarMesh, size: float) -> int:
     starts, ends = np.concatenate([a, b, c]), np.concatenate([b, c, a])
     middles = ((starts + ends) / 2)[abs(ends - starts) > 1.6 * size]
     return skeleton.scatter(centres, 0.7 * size) or skeleton.scatter(middles, 0.4 * size)
+
+
+def _grade(
+    skeleton: Skeleton, stretches: Stretches, mesh: PlanarMesh, foci: Any, cores: Any
+) -> int:
+    """Cut the cells that reach too far from too near a corner; return how many points are new."""
+    before, corners = len(skeleton.points), as_complex(mesh.points)[mesh.triangles]
+    sides = np.roll(corners, -1, axis=1) - corners
+    longest, side = abs(sides).max(axis=1), abs(sides).argmax(axis=1)
+    for focus, core in zip(foci, cores, strict=True):
+        t = np.clip(((focus - corners) / sides).real, 0, 1)
+        away = abs(corners + t * sides - focus)
+        ratio = longest / (away.min(axis=1) + core + skeleton.slack)
+        for cell in np.argsort(-ratio.round(6), stable=True)[: (ratio > _STEEPEST).sum()]:
+            i = side[cell]
+            step = 3 * (away[cell].min() + core) / longest[cell]
+            cut = min(t[cell, i] + step, 0.6) if t[cell, i] < 0.5 else max(t[cell, i] - step, 0.4)
+            point, count = corners[cell, i] + cut * sides[cell, i], len(skeleton.points)
+            a, b = mesh.triangles[cell, [i, (i + 1) % 3]].tolist()
+            if stretch := stretches.get((a, b)) or stretches.get((b, a)):
+                _split(skeleton, stretch, skeleton.curves[stretch[0]].nearest(point), 1e-4)
+            else:
+                skeleton.scatter([point], 0.25 * abs(point - focus))
+            if len(skeleton.points) > count:
+                break  # The next pass sees what this point has already cured.
+    return len(skeleton.points) - before
 
 
 def _split_obtuse(skeleton: Skeleton, stretches: Stretches, mesh: PlanarMesh) -> None:

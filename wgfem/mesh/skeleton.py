@@ -134,8 +134,11 @@ def seed(
     corner_size: float,
     arc_angle: float,
     arc_growth: float,
-) -> None:
-    """Divide the curves, and lay rings of points around the corners and the small arcs."""
+) -> tuple[Any, Any]:
+    """Divide the curves, and lay rings of points around the corners and the small arcs.
+
+    Return the points that cells shrink towards, and the radius within which they stop shrinking.
+    """
     arcs = [(i, c, skeleton.sides[i]) for i, c in enumerate(skeleton.curves) if c.sweep]
     bumps = [(i, arc) for i, arc, sides in arcs if sides[arc.sweep > 0]]
     core = corner_size / (GROWTH - 1)
@@ -184,6 +187,7 @@ def seed(
             rings += [(room * power * arc.radius, arc.centre + power * spoke) for spoke in spokes]
     rings.sort(key=lambda ring: round(ring[0] / skeleton.slack))
     skeleton.scatter([point for _, point in rings], [room for room, _ in rings])
+    return sources, offsets + floors
 
 
 def _rays(skeleton: Skeleton, corner: complex) -> list[complex]:

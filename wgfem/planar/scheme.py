@@ -129,11 +129,11 @@ class PlanarScheme(ABC):
                     "solver.port_modes leaves out one of sweep.higher_modes. Raise it."
                 )
             return modes
-        highest = max(self._trapped, driven)
-        if end.kind == "port":
-            air = abs(end.z - self._reach[end.outward > 0])
-            decay = -math.log(self._echo(level)) / (2 * air)
-            highest = max(highest, math.hypot(self._wavenumbers[0], decay))
+        if end.kind == "pml":
+            return self._modes(driven * (1 + 1e-9))
+        air = abs(end.z - self._reach[end.outward > 0])
+        decay = -math.log(self._echo(level)) / (2 * air)
+        highest = max(self._trapped, driven, math.hypot(self._wavenumbers[0], decay))
         return self._modes(highest * (1 + 1e-9))
 
     def _outer(self) -> Outline:
@@ -191,8 +191,9 @@ class PlanarScheme(ABC):
         """Return the size of a level, or None when there is no such level."""
         if (order := self._order(level)) is None:
             return None
-        cells, sides = len(self._grid(order).cells), self._grid(order).topology.nfacets
-        unknowns = (sides - cells) + sides * (order - 1) + cells * (order - 1) * (order - 2) // 2
+        mesh = self._grid(order).topology
+        cells, sides = mesh.nelements, mesh.nfacets
+        unknowns = mesh.nvertices + sides * (order - 1) + cells * (order - 1) * (order - 2) // 2
         functions = (order + 1) * (order + 2) // 2
         if self.vector:
             unknowns += sides * order + cells * order * (order - 1)
@@ -224,7 +225,7 @@ class PlanarScheme(ABC):
         dofs, vectors = port_vectors(self.guide, modes, unknowns, facets)
         kept = np.isin(dofs, free)
         tested = np.searchsorted(free, dofs[kept]), vectors[kept] * (self.height or 1.0)
-        return make_port(self.setup, end, modes, tested, self._trapped)
+        return make_port(self.setup, end, modes, tested, self._trapped * (end.kind == "port"))
 
     def build(self, level: int) -> PlanarDiscretisation:
         """Assemble a level."""

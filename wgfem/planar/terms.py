@@ -227,23 +227,15 @@ class Terms:
 
 def singularities(regions: Sequence[Region]) -> list[complex]:
     """Return the wavenumbers at which a material's ε or 1/μ is infinite."""
-    from scipy.optimize import newton
-
     found: list[complex] = []
-    for material in {region.material for region in regions}:
+    for material in dict.fromkeys(region.material for region in regions):
         eps, mu = material.permittivity, material.permeability
-        found += [pole for model in eps.models for pole in model.poles()]
-        # 1/μ has its poles at the zeros of μ, which lie a little above each pole of μ.
-        for pole in (pole for model in mu.models for pole in model.poles()):
-            for start in (1.02, 1.3, 2.0):
-                zero, result = newton(
-                    partial(_least_value, mu, pole), start + 0j, full_output=True, disp=False
-                )
-                if result.converged and not np.isclose(zero * pole, found, rtol=1e-6).any():
-                    found.append(complex(zero * pole))
-    return [frequency / HERTZ_PER_WAVENUMBER for frequency in found]
+        found += [pole / HERTZ_PER_WAVENUMBER for model in eps.models for pole in model.poles()]
+        if sizes := [abs(p) / HERTZ_PER_WAVENUMBER for model in mu.models for p in model.poles()]:
+            from scipy.interpolate import AAA
 
-
-def _least_value(mu: Tensor, pole: complex, ratio: complex) -> complex:
-    value = mu.constant + sum(model(ratio * pole) * shape for model, shape in mu.models.items())
-    return complex(min(np.linalg.eigvals(value), key=abs) * (ratio - 1))
+            # 1/μ is rational, so a rational fit finds its poles: the zeros of μ.
+            k = np.geomspace(min(sizes) / 5, 5 * max(sizes), 200) * (1 - 0.01j)
+            poles = AAA(k, _reluctivity(mu, np.eye(3), k), rtol=1e-10).poles()
+            found += poles[poles.real > 0].tolist()
+    return found

@@ -126,6 +126,14 @@ class CrossSection:
             lambda old, new: max(changes(old, new) + changes(new, old)),
             tolerance,
         )
+        # Rounding competes with k²ε in the cells that span the narrowest gap.
+        sides = np.diff(self._drawing.coarse.points[self._drawing.coarse.triangles], axis=1)
+        if (rounding := 3e-14 / (k * np.linalg.norm(sides, axis=-1).min()) ** 2) > tolerance:
+            doubts += (
+                f"At so low a frequency, rounding may change γ by {rounding:.0e}. A TEM-like mode "
+                "has the same effective permittivity at ten times the frequency.",
+            )
+        estimate = max(estimate, rounding)
         for doubt in doubts:
             warnings.warn(doubt, ValidityWarning, stacklevel=2)
         return [replace(mode, error_estimate=estimate) for mode in found]

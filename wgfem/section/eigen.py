@@ -33,7 +33,7 @@ def largest(apply: Callable[[Any], Any], size: int, count: int, dtype: Any) -> t
         operator = iterative.LinearOperator((size, size), apply, dtype=dtype)
         basis = min(size, max(3 * count, 24))
         try:
-            values, vectors = iterative.eigs(operator, count, v0=start, ncv=basis, tol=1e-13)
+            values, vectors = iterative.eigs(operator, count, v0=start, ncv=basis, tol=1e-11)
         except iterative.ArpackError as error:
             raise ComputationError(f"The cross-section's modes were not found: {error}") from None
     order = np.argsort(-abs(values), stable=True)[:count]

@@ -14,6 +14,7 @@ from analytic.errors import ComputationError
 from analytic.units import FREQUENCY, HERTZ_PER_WAVENUMBER, MU_0
 from wgfem.section.drawing import Drawing
 from wgfem.section.eigen import largest, polarise, solver
+from wgfem.section.gauged import GaugedVectors
 from wgfem.section.grid import Grid
 from wgfem.section.refinement import grid_for
 from wgfem.section.spaces import Vectors, assemble, evaluate, turned
@@ -90,12 +91,12 @@ def waves(drawing: Drawing, frequency: float, count: int, order: int) -> list[Se
     fastest = k * drawing.largest_index(frequency)
     across = np.sqrt(2 * np.pi * (count + 1) / abs(drawing.outer.area))
     grid = grid_for(drawing, order, max(fastest, across), fields=3)
-    space, samples = Vectors(grid, order), grid.volume(2 * order + 2)
+    space, samples = GaugedVectors(grid, order), grid.volume(2 * order + 2)
     eps, mu = drawing.tensors(grid.mesh, samples.points, frequency)
     nu, (values, curls) = np.linalg.inv(mu), space.table(samples)
     crossed = turned(values)
     magnetic = drawing.lies_on(drawing.magnetic, grid.middles(grid.boundary))
-    free = np.setdiff1d(np.arange(space.size), space.on(grid.boundary[~magnetic]))
+    free = space.free(grid.boundary[~magnetic])
 
     def form(test: Any, tensor: Any, trial: Any) -> Any:
         tensor = tensor if tensor.imag.any() else tensor.real

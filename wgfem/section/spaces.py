@@ -94,7 +94,8 @@ class Vectors:
     def table(self, samples: Samples) -> tuple[Real, Real]:
         """Return values and curls, each (c, q, 3, functions)."""
         table, split = self.plane.element.tabulate(samples.local), self.plane.dofs.shape[1]
-        values, curls = np.zeros((2, *samples.determinant.shape, 3, self.dofs.shape[1]))
+        width = split + self.normal.dofs.shape[1]
+        values, curls = np.zeros((2, *samples.determinant.shape, 3, width))
         values[:, :, :2, :split] = samples.inverse.swapaxes(-1, -2) @ np.moveaxis(table[0], 0, -2)
         curls[:, :, 2, :split] = (table[1, 1] - table[2, 0]) / samples.determinant[..., None]
         values[:, :, 2:, split:], gradients = self.normal.table(samples)
