@@ -16,6 +16,8 @@ from analytic.siw.posts import post_row
 from analytic.siw.response import decibels
 from analytic.siw.synthesis import ModelOf, Workshop, settle
 
+EDGE_NAMES = ("the lower band edge", "the upper band edge")
+
 
 def chebyshev(return_loss: float) -> tuple[float, float, float]:
     """Return g1, g2 and g3 of the two-pole prototype with this ripple's return loss, in dB."""
@@ -46,6 +48,12 @@ class Mask:
     def edges(self) -> tuple[float, float]:
         """The ends of the passband."""
         return self.frequency - self.bandwidth / 2, self.frequency + self.bandwidth / 2
+
+    def matched(self, model: Model) -> tuple[float, float]:
+        """Return the edges of a filter's own equal-ripple band, for this return loss."""
+        curve = Characteristic(model, model.board.fluid.permittivity())
+        ripple = 1 / math.sqrt(10 ** (self.return_loss / 10) - 1)
+        return curve.crossings(curve.depth + 2 * (-curve.depth if curve.depth < 0 else ripple))
 
     def worst(self, model: Model) -> float:
         """Return a filter's least return loss in the passband, in dB."""
@@ -82,7 +90,7 @@ def _window_for(
 
 def synthesize_filter(shop: Workshop, mask: Mask, hole_diameter: float | None) -> Board:
     """Return a filter from circuits: one resonator of the right external Q, doubled by a window."""
-    vias = shop.rows_for(*mask.edges, ("the lower band edge", "the upper band edge"))
+    vias = shop.rows_for(*mask.edges, EDGE_NAMES)
     a, (g1, _, g3) = vias.equivalent_width, chebyshev(mask.return_loss)
     hole = max(round(a / 6, 4), shop.min_drill) if hole_diameter is None else hole_diameter
     if positive("hole_diameter", hole) < shop.min_drill:
@@ -136,7 +144,7 @@ def refine_filter(shop: Workshop, board: Board, mask: Mask, stages: Sequence[Mod
             [
                 math.log((low + high) / 2 / mask.frequency),
                 shop.post_residual(excess, math.exp(x[1]), board.vias),
-                math.asinh(curve.depth) / ripple + math.asinh(ripple) / ripple,
+                (math.asinh(curve.depth) + math.asinh(ripple)) / ripple,
             ]
         )
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _KINDS = {"transmission": "transmission", "reflection": "reflection", "notch": "absorption"}
 _BACKGROUNDS = {"constant": "NLQFIT6", "delay": "NLQFIT7", "slope": "NLQFIT8"}
-_HANDICAPS = {"constant": 1.0, "delay": 1.3, "slope": 1.7}  # on the misfit, for more freedom
+_HANDICAPS = {"constant": 1.0, "delay": 1.3, "slope": 1.3}  # on the misfit, for more freedom
 _FEWEST = 9
 
 
@@ -121,7 +121,9 @@ def fit_q(
     trace = _near_resonance(_trace(network, one_of("kind", kind, _KINDS)), kind)
     one_of("background", background, ("auto", *_BACKGROUNDS))
     thru, fits = positive("thru", thru), []
-    for name in _BACKGROUNDS if background == "auto" else [background]:
+    # Leakage bypasses a resonator, so it cannot be what bends a reflection.
+    usual = [name for name in _BACKGROUNDS if (name, kind) != ("slope", "reflection")]
+    for name in usual if background == "auto" else [background]:
         for data in _without_delay(trace, kind) if name == "delay" else [trace]:
             if fit := _fit(data, kind, name):
                 score = _number(fit.opt_res.RMS_Error) * _HANDICAPS[name]

@@ -2,10 +2,14 @@
 
 import io
 import math
+import os
 from collections import Counter
 from pathlib import Path
 
 from analytic.siw import Board
+from analytic.siw.parts import mm
+from analytic.siw.response import ghz
+from wgfem.output.files import staged
 
 Polygon = list[tuple[float, float]]
 """Corners as (z, x) in metres: drawings show the guide running from left to right."""
@@ -62,6 +66,24 @@ def wires(board: Board) -> list[Polygon]:
             found.append(
                 [(hole.z + u * cos - v * sin, hole.x + u * sin + v * cos) for u, v in corners]
             )
+    return found
+
+
+def sizes(board: Board) -> list[tuple[str, str]]:
+    """Return a board's dimensions as pairs of name and text."""
+    vias, cavity, fluid = board.vias, board.resonator, board.fluid
+    found = [
+        ("via rows", f"{mm(vias.width)} apart (as solid walls {mm(vias.equivalent_width)})"),
+        ("vias", f"2 × {board.via_count} of {mm(vias.diameter)}, pitch {mm(vias.pitch)}"),
+        ("single mode", f"{ghz(board.cutoff)} to {ghz(2 * board.cutoff)}"),
+        ("cavity length", mm(cavity.length)),
+        ("post diameter", mm(cavity.post_diameter)),
+        ("hole diameter", mm(cavity.hole_diameter)),
+    ]
+    if window := board.window:
+        found.append(("window", f"{mm(window.width)} wide, {mm(window.distance)} from each cavity"))
+    if fluid.particle_eps:
+        found.append(("fractions", f"0 to {fluid.max_fraction:.4g}"))
     return found
 
 
@@ -139,3 +161,9 @@ def write_drawing(board: Board, folder: Path) -> None:
     ]
     (folder / "drills.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
     (folder / "layout.dxf").write_text(_dxf(board), encoding="utf-8")
+
+
+def export(board: Board, folder: str | os.PathLike[str]) -> None:
+    """Write the board's drawing, `layout.dxf`, and its holes, `drills.csv`, into a folder."""
+    with staged(folder) as scratch:
+        write_drawing(board, scratch)

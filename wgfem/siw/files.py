@@ -3,6 +3,7 @@
 import os
 import re
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, TypeVar
 
 from analytic.errors import InputError
@@ -10,6 +11,7 @@ from analytic.siw import Board, Fluid, Substrate, Vias
 from wgfem.jobs.fixtures import locate
 from wgfem.jobs.schema import from_table, to_table
 from wgfem.jobs.toml_file import read_table, table_text
+from wgfem.output.files import staged
 
 T = TypeVar("T")
 
@@ -55,3 +57,9 @@ def board_text(board: Board) -> str:
         sweep=replace(board.sweep, start=start, stop=stop),
     )
     return table_text(to_table(resolved))
+
+
+def save(board: Board, path: str | os.PathLike[str]) -> None:
+    """Write a board as a TOML file."""
+    with staged(Path(path).parent) as scratch:
+        (scratch / Path(path).name).write_text(board_text(board), encoding="utf-8")

@@ -1,0 +1,211 @@
+"""One board with one fluid, solved."""
+
+import math
+import os
+import time
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+from analytic.errors import InputError, ValidityWarning
+from analytic.siw import Board, Fluid, Model, Passband, Resonance
+from analytic.siw.model import checked_eps
+from analytic.siw.response import Summary
+from wgfem.siw.levels import at_level, model_for
+from wgfem.siw.reduced import ReducedBoard
+
+if TYPE_CHECKING:
+    import skrf
+    from matplotlib.figure import Figure
+
+State = Resonance | Passband
+Folder = str | os.PathLike[str]
+
+
+def announce(doubts: Iterable[str]) -> tuple[str, ...]:
+    """Issue each distinct doubt as a warning at the user's call, and return them."""
+    distinct = tuple(dict.fromkeys(doubts))
+    for doubt in distinct:
+        warnings.warn(doubt, ValidityWarning, stacklevel=3)
+    return distinct
+
+
+def state_of(model: Model, eps: complex, last: State | None = None) -> State:
+    """Return a filter's passband or a resonator's resonance, starting from the `last` one."""
+    if model.board.window:
+        return model.passband(eps)
+    return model.resonance(eps, near=last.pole if isinstance(last, Resonance) else None)
+
+
+def fluid_text(eps: complex) -> str:
+    """Return a fluid's permittivity as results show it."""
+    return f"ε′ = {eps.real:.4g}, tanδ = {-eps.imag / eps.real + 0:.3g}"
+
+
+@dataclass(frozen=True, eq=False)
+class Computed(Summary):
+    """What every result holds: the `model` that it came from, and the reasons to doubt it."""
+
+    model: Model = field(repr=False)
+    warnings: tuple[str, ...]
+
+    @property
+    def board(self) -> Board:
+        """The board, with the level at which it was solved."""
+        return self.model.board
+
+    @property
+    def error_estimate(self) -> float | None:
+        """The largest change in S from the next coarser discretisation; None for the circuit."""
+        return self.model.error_estimate if isinstance(self.model, ReducedBoard) else None
+
+    @property
+    def converged(self) -> bool:
+        """Whether the error estimate, if there is one, is within the tolerance."""
+        return (self.error_estimate or 0.0) <= self.board.sweep.tolerance
+
+    def _method(self) -> list[tuple[str, str]]:
+        if not isinstance(self.model, ReducedBoard):
+            return [("model", "circuit")]
+        return [
+            ("model", f"{self.model.system.name}, {self.model.unknowns:,} unknowns"),
+            ("error estimate", f"{self.model.error_estimate:.1e}"),
+        ]
+
+    def _record(self) -> dict[str, Any]:
+        unknowns = self.model.unknowns if isinstance(self.model, ReducedBoard) else None
+        level = self.board.solver.level
+        return {"level": level, "error_estimate": self.error_estimate, "unknowns": unknowns}
+
+
+def state_record(state: State) -> dict[str, Any]:
+    """Return a resonance or a passband under the keys of the result files."""
+    if isinstance(state, Resonance):
+        own = {
+            "pole_hz": state.pole.real,
+            "q_loaded": state.q_loaded,
+            "q_external": state.q_external,
+            "q_unloaded": state.q_unloaded,
+        }
+    else:
+        low, high = state.zeros or (math.nan, math.nan)
+        own = {"bandwidth_hz": state.bandwidth, "lower_zero_hz": low, "upper_zero_hz": high}
+    losses = {"insertion_loss_db": state.insertion_loss, "return_loss_db": state.return_loss}
+    return {"frequency_hz": state.frequency, **own, **losses}
+
+
+@dataclass(frozen=True, eq=False)
+class Solution(Computed):
+    """S as a `network`, and the `resonance` or, for a filter, the `passband`.
+
+    `leakage` is the share of the incident power that leaves the board at that frequency, and None
+    where the model has solid walls.
+    """
+
+    eps: complex
+    network: "skrf.Network" = field(repr=False)
+    state: State
+    leakage: float | None
+    seconds: float
+
+    @property
+    def resonance(self) -> Resonance:
+        """The resonator's frequency and Q."""
+        if not isinstance(self.state, Resonance):
+            raise InputError("A board with a window is a filter. Ask for its passband.")
+        return self.state
+
+    @property
+    def passband(self) -> Passband:
+        """The filter's centre, width and losses."""
+        if not isinstance(self.state, Passband):
+            raise InputError("A board without a window is one resonator. Ask for its resonance.")
+        return self.state
+
+    @property
+    def q_leakage(self) -> float | None:
+        """The unloaded Q that a resonator would have with leakage as its only loss."""
+        if not (self.leakage and isinstance(self.state, Resonance)):
+            return None
+        return self.state.q_unloaded * max(self.state.absorbed / self.leakage, 1.0)
+
+    def facts(self) -> list[tuple[str, str]]:
+        facts = [("fluid", fluid_text(self.eps)), *self.state.facts()]
+        if self.leakage is not None:
+            q = f" (Q = {self.q_leakage:.2g})" if self.q_leakage else ""
+            facts.append(("leakage", f"{self.leakage:.1e} of the incident power{q}"))
+        return facts + self._method()
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the contents of `result.json`."""
+        poles = self.model.poles(self.eps) if isinstance(self.model, ReducedBoard) else []
+        return {
+            **self._record(),
+            "seconds": self.seconds,
+            "eps": self.eps,
+            "passband" if self.board.window else "resonance": state_record(self.state),
+            "leakage": self.leakage,
+            "q_leakage": self.q_leakage,
+            "modes": [
+                {"label": f"TE10{n}", "frequency_hz": p.real, "q": p.real / (2 * p.imag)}
+                for n, p in enumerate(poles, start=1)
+            ],
+        }
+
+    def plot(self) -> "Figure":
+        """Draw |S11| and |S21| over the sweep."""
+        from wgfem.siw import plots
+
+        return plots.responses(self.model, [(None, self.eps, self.state)])
+
+    def plot_field(self, frequency: float | None = None) -> "Figure":
+        """Draw |E| for a wave into port 1, by default at resonance. It needs finite elements."""
+        from wgfem.siw import plots
+
+        return plots.field(self.model, frequency or self.state.frequency, self.eps)
+
+    def save(self, folder: Folder, *, report: bool = True) -> None:
+        """Write `sparams.s2p`, `result.json`, `job.toml` and `report.html`."""
+        from wgfem.siw.reports import save_solution
+
+        save_solution(self, folder, report)
+
+
+def solution_of(model: Model, eps: complex, began: float) -> Solution:
+    """Return the solution for one fluid of a model whose making `began` at that time."""
+    state = state_of(model, eps)
+    leakage = model.leakage(state.frequency, eps) if isinstance(model, ReducedBoard) else None
+    doubts = model.doubts(state.frequency, eps)
+    if leakage is not None and leakage > 0.01:
+        doubts.append(f"{leakage:.1%} of the incident power leaks out of the board at resonance.")
+    network = model.network(eps)
+    return Solution(model, tuple(doubts), eps, network, state, leakage, time.perf_counter() - began)
+
+
+def solve(
+    board: Board,
+    *,
+    fraction: float | None = None,
+    eps: complex | None = None,
+    level: str | None = None,
+    side_walls: str | None = None,
+) -> Solution:
+    """Solve a board with its fluid at a volume `fraction`, or with a fluid of `eps` = ε′ − jε″.
+
+    `level` ("circuit", "2d" or "3d") and `side_walls` ("vias" or "solid") override the board's.
+    """
+    began, board = time.perf_counter(), at_level(board, level, side_walls)
+    if eps is not None and fraction is not None:
+        raise InputError("Give either fraction or eps, not both.")
+    # The board takes the fluid in, so that its saved description gives this result again.
+    if eps is not None:
+        eps = checked_eps(eps)
+        plain = Fluid(eps=eps.real, tan_delta=abs(eps.imag) / eps.real)
+        board = replace(board, fluid=plain)
+    elif fraction is not None:
+        board = replace(board, fluid=replace(board.fluid, fraction=fraction))
+    eps = board.fluid.permittivity()
+    solution = solution_of(model_for(board, [eps]), eps, began)
+    announce(solution.warnings)
+    return solution
