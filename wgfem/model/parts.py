@@ -1,5 +1,6 @@
 """The things that go into a guide. Lengths are in metres."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
@@ -202,8 +203,9 @@ class Cylinder(Solid):
 class Geometry:
     """A STEP file of solids in the guide, or a tetrahedral mesh of its whole inside.
 
-    `regions` gives each named volume its material, and `metals` each conducting one its metal.
-    `unit` is the length of one unit of a mesh file; a STEP file states its own.
+    `regions` gives each named volume its material, and `metals` each conducting one its metal; a
+    mesh's named surfaces may be metals too. `unit` is that of a mesh's coordinates, such as "mm".
+    A STEP file states its own.
     """
 
     file: Path
@@ -212,15 +214,38 @@ class Geometry:
     unit: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
+        if not isinstance(self.file, str | os.PathLike):
+            raise InputError(f"file must be a path, but is {shorten(self.file)}.")
         object.__setattr__(self, "file", Path(self.file).absolute())
-        if not self.file.is_file():
+        if not os.path.isfile(self.file):
             raise InputError(f"file {self.file} does not exist. Check the path.")
+        for table in ("regions", "metals"):
+            require_type(table, getattr(self, table), Mapping)
+            object.__setattr__(self, table, {str(n): v for n, v in getattr(self, table).items()})
         for name, material in self.regions.items():
             require_type(f"regions.{name}", material, Material)
         for name, metal in self.metals.items():
             as_metal(metal, f"metals.{name}")
+            if name in self.regions:
+                raise InputError(f"metals.{name} is among the regions too. Keep one.")
+        if self.is_step and self.unit is not None:
+            raise InputError("unit is for meshes: a STEP file states its own. Remove it.")
         if self.unit is not None:
             LENGTH.parse(f"1 {self.unit}", "unit")
+        elif not self.is_step:
+            raise InputError(
+                f"unit is missing: {self.file.name} is not a STEP file, and a mesh does not state "
+                'the unit of its coordinates. Give one, such as "mm".'
+            )
+
+    @cached_property
+    def is_step(self) -> bool:
+        """Whether the file is STEP, going by its first words."""
+        try:
+            with self.file.open("rb") as stream:
+                return b"ISO-10303-21" in stream.read(256)
+        except OSError as error:
+            raise InputError(f"file {self.file} cannot be read: {error.strerror}.") from None
 
 
 Part = Sample | Post | Block | Cylinder | Geometry

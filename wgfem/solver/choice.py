@@ -1,6 +1,8 @@
 """Which discretisation a job gets."""
 
-from analytic.errors import InputError
+import warnings
+
+from analytic.errors import InputError, ValidityWarning
 from wgfem.mesh.extruded import ExtrudedMesher, extrusion_axis
 from wgfem.mesh.mesher import Mesher
 from wgfem.model import Setup
@@ -19,6 +21,26 @@ def choose_scheme(setup: Setup, family: ModeFamily) -> Scheme:
 
 def choose_mesher(setup: Setup) -> Mesher:
     """Return the source of 3-D meshes for a job."""
-    axis = extrusion_axis(setup.layout)
-    assert axis is not None
-    return ExtrudedMesher(setup.layout, axis)
+    wanted, geometry = setup.solver.mesher, setup.geometry
+    axis = None if geometry else extrusion_axis(setup.layout)
+    if axis is not None and wanted != "gmsh":
+        return ExtrudedMesher(setup.layout, axis)
+    if setup.guide.shape == "parallel-plate":
+        key = "geometry" if geometry else "solver.mesher"
+        raise InputError(f"{key}: parallel plates are solved in 2-D, on no 3-D mesh. Remove it.")
+    if wanted == "extruded":
+        reason = "it comes from a file" if geometry else "its round shapes lie along different axes"
+        raise InputError(
+            f'solver.mesher: this geometry cannot be extruded, as {reason}. Use "auto".'
+        )
+    if geometry is None:
+        from wgfem.mesh.unstructured import UnstructuredMesher
+
+        return UnstructuredMesher(setup.layout)
+    from wgfem.mesh.imported import ImportedMesher
+    from wgfem.mesh.step import StepMesher
+
+    mesher = StepMesher(setup, geometry) if geometry.is_step else ImportedMesher(setup, geometry)
+    for note in mesher.warnings:
+        warnings.warn(note, ValidityWarning, stacklevel=5)
+    return mesher
