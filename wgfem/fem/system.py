@@ -52,6 +52,7 @@ class System:
     space: Space
     patches: Sequence[Patch]
     operators: CellOperators
+    surfaces: Surfaces
 
     @classmethod
     def assemble(
@@ -84,7 +85,7 @@ class System:
             numbering=space.numbering,
             interior=interior,
         )
-        return cls(space, patches, operators)
+        return cls(space, patches, operators, surfaces)
 
     def electric_field(self, fields: NDArray[Any], points: Real) -> Complex:
         """Return E as (points, 3, fields); NaN in metal and outside the mesh."""
