@@ -164,9 +164,16 @@ def test_a_cut_through_a_sample_sees_its_gap_and_other_ways_to_draw_it():
             WR90,
             Sample(0.01, eps=6, infill=Infill(pattern="layers", pitch=A, wall=A / 4, axis="x")),
         ),
+        Setup(WR90, Sample(0.01, eps=lambda u: 6.0 if u < -0.25 else 1.0)),
         Setup(WR90, Sample(0.01), blocks=block),
     ):
         assert cutoffs(job, sample=1, count=1).frequencies == pytest.approx([exact], rel=1e-6)
+
+
+def test_a_jump_that_the_mesh_cannot_follow_is_warned_of():
+    fill = Material(lambda u, v: 1.2 if u + v < 0 else 1.0)
+    with pytest.warns(ValidityWarning, match="cannot follow"):
+        CrossSection(BOX, fill=fill).cutoffs(count=1, tolerance=1e-2)
 
 
 def test_a_metal_rod_makes_a_circular_guide_coaxial():

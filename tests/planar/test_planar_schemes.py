@@ -173,9 +173,10 @@ def test_voxels_infill_and_blocks_draw_the_same_layer():
             (Sample(LENGTH, eps=Voxels([[[4, 1]]])), ()),
             (Sample(LENGTH, eps=4, infill=layers), ()),
             (Sample(LENGTH), block),
+            (Sample(LENGTH, eps=lambda w: 4.0 if w < 0 else 1.0), ()),
         )
     )
-    assert np.array(others) == pytest.approx(np.array([first] * 3), abs=1e-6)
+    assert np.array(others) == pytest.approx(np.array([first] * 4), abs=1e-6)
 
 
 def test_short_and_magnetic_ends_are_the_odd_and_even_halves():
@@ -240,6 +241,18 @@ def test_siw_resonator_poles(reference, state):
     found = resonances(HPlaneScheme(setup), min_q=5)
     assert found[0] == pytest.approx([pole["computed"]], rel=2e-5)
     assert found[1] == pytest.approx([q["computed"]], rel=2e-4)
+
+
+def test_single_posts_scatter_as_the_reference_does(reference):
+    cases = [c for c in reference("siw") if c["id"].startswith("post.") and "fem2d" in c["id"]]
+    assert len(cases) == 8
+    for case in cases:
+        given = case["inputs"]
+        shape = RectangularGuide(given["a"], 1e-3, fill=Material(given["eps_r"]))
+        body = {"eps": given["eps_post"]} if "eps_post" in given else {"metal": "pec"}
+        setup = Setup(shape, posts=Post(given["a"] / 2, 0, given["d"], **body))
+        found = scattering(HPlaneScheme(setup), given["f"])[:, 0]
+        assert found == pytest.approx(case["computed"], abs=5e-5)
 
 
 def test_via_rows_in_a_bay_resonate_as_the_reference_does(reference):

@@ -17,6 +17,7 @@ from wgfem.mesh.outline import Outline, Point
 from wgfem.model import Post, Region, Setup
 from wgfem.model.shapes import Shape
 from wgfem.planar.scheme import PlanarScheme
+from wgfem.section.drawing import index_squared
 from wgfem.section.eigen import lowest
 from wgfem.section.grid import Grid
 from wgfem.section.spaces import Scalars, assemble
@@ -69,7 +70,7 @@ class HPlaneScheme(PlanarScheme):
             _keeps_plane(region) for region in setup.layout.solids if region.metal is None
         )
 
-    @cached_property
+    @property
     def warnings(self) -> list[str]:
         """A doubt when the band of the mode search may hold resonances that vary along y."""
         top = self.setup.mode_band[1]
@@ -89,17 +90,16 @@ class HPlaneScheme(PlanarScheme):
         grid = self._grid(3)
         space, inside = Scalars(grid, 3), grid.volume(8)
         values, slopes = space.table(inside)
-        eps, mu = np.linalg.matrix_norm(
-            self.drawing.tensors(grid.mesh, inside.points, frequency), ord=2
-        )
+        density = index_squared(*self.drawing.tensors(grid.mesh, inside.points, frequency))
         stiffness = assemble(space, inside, slopes, slopes)
         stiffness += upright**2 * assemble(space, inside, values, values)
         rim = grid.sides(grid.boundary, 5)
         z = [self.ends[side].back for side in self.setup.boundaries.open_ends]
         on_port = (abs(rim.points[..., 1:] - np.array(z)) < 1e-9).any(axis=-1)
         decay = math.sqrt(max(upright**2 - self._wavenumbers[0] ** 2, 0.0))
-        stiffness += assemble(space, rim, *[space.table(rim)[0]] * 2, decay * on_port)
-        square = lowest(stiffness, assemble(space, inside, values, values, eps * mu), 1, 0.0)[0][0]
+        trace = space.table(rim)[0]
+        stiffness += assemble(space, rim, trace, trace, decay * on_port)
+        square = lowest(stiffness, assemble(space, inside, values, values, density), 1, 0.0)[0][0]
         return math.sqrt(square) * HERTZ_PER_WAVENUMBER
 
     def _modes(self, highest: float) -> list[GuideMode]:

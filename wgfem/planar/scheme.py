@@ -74,6 +74,18 @@ class PlanarScheme(ABC):
         return self.ends[0].plane, self.ends[1].plane
 
     @property
+    def singular(self) -> bool:
+        """Whether convergence may be slow. Corners are not, while their layers multiply."""
+        settings = self.setup.solver
+        fixed = settings.grading is not None and bool(self._corners())
+        return fixed or settings.order is not None
+
+    @property
+    def warnings(self) -> list[str]:
+        """What this scheme cannot see of the job."""
+        return []
+
+    @property
     def _reach(self) -> tuple[float, float]:
         return self.setup.layout.extent
 

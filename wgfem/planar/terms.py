@@ -148,7 +148,7 @@ class Terms:
             region, tag = regions[members[0]], (kind, tuple(regions[i].key for i in members))
             tensor = region.material.permittivity if kind == "eps" else region.material.permeability
             cells = np.flatnonzero(np.isin(owners, members))
-            extra = 6 if tensor.fields else 3 * grid.mesh.curved[cells].any()
+            extra = 6 if tensor.fields else 3 * int(grid.mesh.curved[cells].any())
             samples = grid.volume(2 * self.unknowns.order + extra, cells)
             static = tensor.static(region.position(drawing.lift(samples.points)))
             static = static.reshape(*samples.weights.shape, 3, 3)
@@ -212,7 +212,7 @@ class Terms:
                     factor = Factor(1.0, (law,))
                     self.terms.append(Term(matrix, factor, positive=i == j, skew=sign < 0, tag=tag))
 
-    def add_wall(self, facets: Sequence[int], admittance: Metal | Law, loss: Loss) -> None:
+    def add_wall(self, facets: NDArray[np.intp], admittance: Metal | Law, loss: Loss) -> None:
         """Add ∮ of the tangential field squared, times a metal's admittance or a given one."""
         samples = self.unknowns.grid.sides(facets, self.unknowns.order + 3)
         values, axes = self.unknowns.table(samples)[0], self.unknowns.value_axes

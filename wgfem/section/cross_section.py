@@ -99,7 +99,7 @@ class CrossSection:
         """Return the lowest `count` cutoffs, of the filling without its loss."""
         count = whole("count", count, 1, MAX_MODES)
         found = settled_cutoffs(lambda p: cutoff_spectrum(self._drawing, count, p), tolerance)
-        return with_doubts(found, self._drawing.materials)
+        return with_doubts(found, self._drawing.materials, self._drawing.doubts)
 
     def modes(
         self, frequency: float, *, count: int = 1, tolerance: float = 1e-5
@@ -134,7 +134,7 @@ class CrossSection:
                 "has the same effective permittivity at ten times the frequency.",
             )
         estimate = max(estimate, rounding)
-        for doubt in doubts:
+        for doubt in doubts + self._drawing.doubts:
             warnings.warn(doubt, ValidityWarning, stacklevel=2)
         return [replace(mode, error_estimate=estimate) for mode in found]
 
@@ -151,9 +151,9 @@ def settled_cutoffs(solve: Callable[[int], Spectrum], tolerance: float) -> Cutof
     return Cutoffs(tuple(Cutoff(*mode) for mode in found), "finite elements", estimate, doubts)
 
 
-def with_doubts(found: Cutoffs, materials: Sequence[Material]) -> Cutoffs:
+def with_doubts(found: Cutoffs, materials: Sequence[Material], more: Sequence[str] = ()) -> Cutoffs:
     """Add a warning for cutoffs beyond a measured table, and raise all warnings."""
-    doubts, frequencies = list(found.warnings), found.frequencies[found.frequencies > 0]
+    doubts, frequencies = [*found.warnings, *more], found.frequencies[found.frequencies > 0]
     for name, table in _tables(materials):
         beyond = (frequencies < table.frequencies[0]) | (frequencies > table.frequencies[-1])
         if beyond.any():

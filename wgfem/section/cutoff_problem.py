@@ -78,7 +78,7 @@ class _Problem:
         # A constant Hz or Ez solves each piece that has no wall to hold it. Euler's formula then
         # counts the TEM modes.
         topology = grid.topology
-        piece = components(*topology.facets, topology.nvertices)
+        piece = components(topology.facets[0], topology.facets[1], topology.nvertices)
         held = [len(np.unique(piece[topology.facets[0, wall]])) for wall in walls]
         self.constants = [piece.max() + 1 - count for count in held]
         sides = topology.nfacets - len(walls[1])

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analytic.guides import RidgedGuide
-from analytic.materials import Material, Voxels
+from analytic.materials import Material, Tabulated, Voxels
 from wgfem.mesh.junctions import singular_points
 from wgfem.mesh.outline import Outline, Point
 from wgfem.mesh.planar import PlanarMesh, triangulate
@@ -17,6 +17,7 @@ from wgfem.mesh.skeleton import GROWTH
 from wgfem.model import Region, Sample
 from wgfem.model.layout import Layout
 from wgfem.model.shapes import Shape
+from wgfem.model.survey import Survey, survey
 from wgfem.section.grid import Grid, Real
 
 _TILT = 0.05  # A smaller share of a tensor off its diagonal makes too weak a singularity to matter.
@@ -72,6 +73,12 @@ class Drawing:
         return [self.regions[index].material for index in owners]
 
     @cached_property
+    def doubts(self) -> tuple[str, ...]:
+        """What is odd about the graded materials that the plane cuts."""
+        cut = (region for region in self.regions if region.material in self.materials)
+        return tuple(doubt for region in cut for doubt in variation(region).warnings)
+
+    @cached_property
     def corners(self) -> tuple[list[Point], list[Point]]:
         """The points where metal, and those where materials, make the field singular."""
         mesh = self.coarse
@@ -82,6 +89,9 @@ class Drawing:
         for index in np.unique(owners):
             region, cells = self.regions[index], np.flatnonzero(owners == index)
             values = [voxels(region.position(points[cells])) for voxels in voxel_maps(region)]
+            if not values:
+                planes = enumerate(variation(region).jumps)
+                values = [np.searchsorted(jumps, points[cells, axis]) for axis, jumps in planes]
             i, j = np.delete(np.arange(3), self.normal)
             for tensor in (region.material.permittivity, region.material.permeability):
                 whole = tensor.static(region.position(points[cells])) + sum(tensor.models.values())
@@ -130,14 +140,28 @@ class Drawing:
         """Return the largest refractive index √(εμ), over all places and directions."""
         points = self.coarse.map(np.arange(len(self.coarse.triangles)), 0.97 * np.eye(3) + 0.01)
         points = np.concatenate([points, self.coarse.centres[:, None]], axis=1)
-        eps, mu = np.linalg.matrix_norm(self.tensors(self.coarse, points, frequency), ord=2)
-        return float(np.sqrt((eps * mu).max()))
+        return float(np.sqrt(index_squared(*self.tensors(self.coarse, points, frequency)).max()))
+
+
+def index_squared(eps: Any, mu: Any) -> Any:
+    """Return a bound on εμ over all directions, for tensors (..., 3, 3)."""
+    return np.linalg.matrix_norm(eps, ord=2) * np.linalg.matrix_norm(mu, ord=2)
 
 
 def voxel_maps(region: Region) -> list[Voxels]:
     """Return the voxel maps in a region's material."""
     tensors = (region.material.permittivity, region.material.permeability)
     return [field for tensor in tensors for field, _ in tensor.fields if isinstance(field, Voxels)]
+
+
+def variation(region: Region) -> Survey:
+    """Return where a region's material jumps, and how finely it varies."""
+    tensors = (region.material.permittivity, region.material.permeability)
+    if all(tensor.is_uniform for tensor in tensors):
+        return Survey(0.0, (1, 1, 1), ((), (), ()), ())
+    tables = [m for tensor in tensors for m in tensor.models if isinstance(m, Tabulated)]
+    frequency = max((table.frequencies[0] for table in tables), default=1e10)
+    return survey(region, (frequency, frequency))
 
 
 def slice_shape(shape: Shape, normal: int, depth: float) -> Outline | None:
@@ -172,17 +196,19 @@ def slice_layout(layout: Layout, normal: int, depth: float) -> tuple[list[Outlin
 
 
 def partitions(region: Region, normal: int) -> Iterator[Outline]:
-    """Yield the lines along which a region's voxels or infill change."""
+    """Yield the lines along which a region's material or infill jumps, or needs a new cell."""
     low, high = region.shape.low, region.shape.high
     infill = region.part.infill if isinstance(region.part, Sample) else None
+    found = variation(region)
     for axis in {0, 1, 2} - {normal}:
         width = high[axis] - low[axis]
-        offsets = [width * jump for voxels in voxel_maps(region) for jump in voxels.jumps(axis)]
+        offsets = [jump - low[axis] for jump in found.jumps[axis]]
+        offsets += list(np.linspace(0, width, found.pieces[axis] + 1))
         if infill and axis in infill.normals:
             starts = np.arange(0, width, infill.pitch)
             offsets += [*starts, *(starts + infill.wall)]
         for offset in offsets:
-            if 1e-9 < offset / width < 1 - 1e-9:
+            if 1e-6 < offset / width < 1 - 1e-6:
                 ends = np.array([low, high])
                 ends[:, axis] = low[axis] + offset
                 yield Outline.line(*np.delete(ends, normal, axis=1).tolist())

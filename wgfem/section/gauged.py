@@ -45,7 +45,7 @@ class GaugedVectors(Vectors):
         """Return independent unknowns whose tangential field vanishes on the facets `metal`."""
         mesh = self.plane.topology
         grounded = np.unique(mesh.facets[:, metal])
-        piece = components(*mesh.facets, mesh.nvertices)
+        piece = components(mesh.facets[0], mesh.facets[1], mesh.nvertices)
         pieces, firsts = np.unique(piece, return_index=True)
         grounded = np.union1d(grounded, firsts[~np.isin(pieces, piece[grounded])])
         # The sides of a spanning tree give way to the vertices' gradients. The shortest tree

@@ -54,7 +54,7 @@ def cutoffs(
         modes = tuple(Cutoff(*mode) for mode in _filled(guide, guide.modes, count))
         return with_doubts(Cutoffs(modes, "closed form"), [guide.fill])
     found = settled_cutoffs(partial(cutoff_spectrum, drawing, count), tolerance)
-    return with_doubts(found, drawing.materials)
+    return with_doubts(found, drawing.materials, drawing.doubts)
 
 
 def _filled(guide: Guide, modes: Callable[[float], list[GuideMode]], count: int) -> Spectrum:

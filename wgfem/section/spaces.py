@@ -35,7 +35,7 @@ class _Element(skfem.Element):
 
     def tabulate(self, local: Real) -> Real:
         """Return values and both derivatives as (3, components, ..., functions)."""
-        table = self.shapes.tabulate(1, local.reshape(-1, 2))[:, :, self.permutation]
+        table = np.asarray(self.shapes.tabulate(1, local.reshape(-1, 2)))[:, :, self.permutation]
         shape = (3, table.shape[-1], *local.shape[:-1], len(self.permutation))
         return np.moveaxis(table, -1, 1).reshape(shape)
 
