@@ -62,8 +62,9 @@ class GuideMode:
             gamma = outgoing_root(self.cutoff**2 - k2 * eps * series)
             with np.errstate(divide="ignore", invalid="ignore"):
                 return gamma, -k2 * eps / gamma
-        shunt = self.cutoff**2 * (1 - depth * self.axial_wall_factor / mu) / mu - k2 * eps
-        gamma = outgoing_root(series * shunt)
+        lossless = self.cutoff**2 / mu - k2 * eps
+        axial = self.cutoff**2 * depth * self.axial_wall_factor / mu
+        gamma = outgoing_root(series * lossless - axial)
         return gamma, gamma / series
 
 

@@ -6,7 +6,7 @@ from typing import ClassVar
 from analytic.errors import InputError, positive, whole
 from analytic.guides.base import Guide
 from analytic.guides.mode import GuideMode
-from analytic.guides.ridged_outline import Outline
+from analytic.guides.ridged_outline import FINEST, Outline
 from analytic.guides.ridged_ritz import dominant_mode, modes_up_to
 from analytic.units import Length
 
@@ -73,8 +73,7 @@ class RidgedGuide(Guide):
 
 def outline_of(guide: RidgedGuide) -> Outline:
     """Return the part of the cross-section that symmetry leaves."""
-    # A smaller radius moves the cutoff by less than 1e-6, and would only need tiny triangles.
-    least = 1e-5 * min(guide.gap, guide.ridge_width)
-    r1, r2 = guide.r1 * (guide.r1 > least), guide.r2 * (guide.r2 > 30 * least)
+    least = 5 * FINEST * max(guide.a / 2, guide.b / guide.ridges)
+    r1, r2 = (radius if radius > least else 0.0 for radius in (guide.r1, guide.r2))
     height, dy = guide.b / guide.ridges, guide.gap / guide.ridges
     return Outline(guide.a / 2, height, guide.ridge_width / 2, dy, r1, r2, r2, guide.ridges == 1)

@@ -33,10 +33,11 @@ def _outline(guide: RidgedGuide) -> Outline:
 def overlap(height: float, dy: float, m: ArrayLike, n: ArrayLike) -> Real:
     """Return the integral over the gap of the trough's mode m times the gap's mode n."""
     m, n = np.asarray(m), np.asarray(n)
-    return dy * sum(
+    first, second = (
         np.cos((m + sign * n) * np.pi / 2) * np.sinc(m * dy / height + sign * n / 2)
         for sign in (1, -1)
     )
+    return dy * (first + second)
 
 
 def _matched(outline: Outline, gap_terms: int, trough_terms: int) -> float:

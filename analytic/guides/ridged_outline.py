@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from analytic.errors import ComputationError
+from analytic.errors import ComputationError, InputError
 
 Real = NDArray[np.float64]
 Index = NDArray[np.intp]
 
 # The pieces of the outline, counter-clockwise. The odd ones up to TIP are quarter circles.
 FLOOR, FLOOR_CORNER, SIDE, HOUSING, TOP, ROOT, FLANK, TIP, FACE, AXIS = range(10)
+
+FINEST = 2e-6
+"""The least detail, relative to the outline, that the triangulation tells apart."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ class Outline:
     def lengths(self) -> Real:
         """Return the length of each piece; zero for one that is too short to matter."""
         lengths = np.hypot(*self.point(np.arange(AXIS + 1), 0.5)[1].T)
-        return np.where(lengths > 1e-6 * min(self.dx, self.dy), lengths, 0.0)
+        return np.where(lengths > FINEST * max(self.width, self.height), lengths, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +73,7 @@ class Triangles:
     t: Real
 
 
-def _sizes(outline: Outline, points: Real, largest: float) -> Real:
+def _sizes(outline: Outline, points: Real, largest: float, fineness: float) -> Real:
     """Return the wanted edge length, which shrinks towards the corners and inside thin parts."""
     o, lengths = outline, outline.lengths()
     trough = o.width - o.dx
@@ -86,7 +89,8 @@ def _sizes(outline: Outline, points: Real, largest: float) -> Real:
         sizes = np.minimum(sizes, size + 0.8 * np.hypot(*(points - place).T))
     x, y = points.T
     sizes = np.minimum(sizes, 6 * o.dy + np.maximum(x - o.dx, 0) + np.maximum(y - o.dy, 0))
-    return np.minimum(sizes, 6 * trough + np.maximum(o.dx - x, 0))
+    sizes = np.minimum(sizes, 6 * trough + np.maximum(o.dx - x, 0))
+    return np.maximum(sizes / fineness, 2 * FINEST * max(o.width, o.height))
 
 
 def _inside(points: Real, polygon: Real) -> NDArray[np.bool_]:
@@ -104,8 +108,8 @@ def _halved(piece: Index, t: Real, split: NDArray[np.bool_]) -> tuple[Index, Rea
     return piece, t
 
 
-def triangulate(outline: Outline, largest: float) -> Triangles:
-    """Return graded triangles with edges no longer than about `largest`."""
+def triangulate(outline: Outline, largest: float, fineness: float) -> Triangles:
+    """Return graded triangles with edges no longer than about `largest`/`fineness`."""
     from scipy.spatial import Delaunay, KDTree
 
     piece = np.flatnonzero(outline.lengths())
@@ -113,15 +117,17 @@ def triangulate(outline: Outline, largest: float) -> Triangles:
     while True:
         middle, rate = outline.point(piece, t.mean(axis=1))
         edges = np.hypot(*rate.T) * (t[:, 1] - t[:, 0])
-        if not (split := edges > _sizes(outline, middle, largest)).any():
+        if not (split := edges > _sizes(outline, middle, largest, fineness)).any():
             break
         piece, t = _halved(piece, t, split)
+        if len(piece) > 1500:
+            raise InputError("The ridged guide's gap or troughs are too narrow. Check its sizes.")
 
     # Inner points are the centres of a quadtree's leaves, kept clear of the outline.
     side = max(outline.width, outline.height)
     centres, leaves = np.full((1, 2), side / 2), []
     while len(centres):
-        fine = side <= _sizes(outline, centres, largest)
+        fine = side <= _sizes(outline, centres, largest, fineness)
         leaves.append(centres[fine])
         side /= 2
         quarters = side / 2 * np.array([(-1, -1), (1, -1), (-1, 1), (1, 1)])
@@ -134,7 +140,7 @@ def triangulate(outline: Outline, largest: float) -> Triangles:
 
     frame = outline.width * np.array([(-1, -1), (2, -1), (-1, 1), (2, 1)], dtype=float)
     frame[2:, 1] += outline.height
-    for _ in range(30):
+    for _ in range(4):
         rim = outline.point(piece, t[:, 0])[0]
         points = np.concatenate([rim, inner, frame])
         corners = Delaunay((points - (outline.dx, outline.dy)) / outline.width).simplices

@@ -5,6 +5,7 @@ the walls, from which follow the wall loss and the sensitivity to each dimension
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, Literal
@@ -16,7 +17,7 @@ from analytic.errors import ComputationError, InputError
 from analytic.guides.mode import GuideMode
 from analytic.guides.ridged_outline import AXIS, FLOOR, Outline, Real, triangulate
 
-DEGREE = 5
+DEGREE = 6
 MOST_MODES = 1500
 Kind = Literal["TE", "TM"]
 
@@ -53,11 +54,10 @@ def _gradients(slopes: Real, nodes: Real) -> tuple[Real, Real, Real]:
 class _Space:
     """Continuous polynomials on the outline's triangles, with their matrices and wall values."""
 
-    def __init__(self, outline: Outline, largest: float) -> None:
+    def __init__(self, outline: Outline, largest: float, fineness: float) -> None:
         from scipy import sparse
 
-        self.outline = outline
-        mesh, lattice = triangulate(outline, largest), _lattice()
+        mesh, lattice = triangulate(outline, largest, fineness), _lattice()
         # A node shared by two triangles has the same weights on the same corners in both.
         tags = np.random.default_rng(0).integers(2**58, size=len(mesh.points))
         numbers = np.unique(tags[mesh.corners] @ lattice.T, return_inverse=True)[1]
@@ -87,15 +87,16 @@ class _Space:
         u, v = (grid.ravel() for grid in np.meshgrid(s, s))
         values, slopes = _shapes(np.column_stack([u, v * (1 - u)]))
         along_x, along_y, area = _gradients(slopes, nodes)
-        if area.min() <= 0:
+        if (area.min(axis=1) <= 0.1 * area.max(axis=1)).any():
             raise ComputationError("The ridged cross-section's corners could not be followed.")
         volume = (area * np.outer(weights, weights).ravel() * (1 - u))[..., None]
         rows = np.repeat(self.numbers, len(lattice), axis=1).ravel()
         columns = np.tile(self.numbers, len(lattice)).ravel()
-        self.xx, self.yy, self.mass = (
+        xx, yy, self.mass = (
             sparse.csc_array(((np.swapaxes(f * volume, 1, 2) @ f).ravel(), (rows, columns)))
             for f in (along_x, along_y, values)
         )
+        self.stiffness = xx + yy
 
         parts = []
         for cells, edges, k, n in sides:
@@ -120,8 +121,8 @@ class _Space:
         free = np.ones(self.mass.shape[0], dtype=bool)
         for pieces, numbers in self.rim_nodes:
             free[numbers[np.isin(pieces, zero_on)]] = False
-        stiffness, mass = (self.xx + self.yy)[free][:, free], self.mass[free][:, free]
-        shift = -0.1 / self.outline.width**2
+        stiffness, mass = self.stiffness[free][:, free], self.mass[free][:, free]
+        shift = -0.1 / self.mass.sum()
         factors = splu(
             (stiffness - shift * mass).tocsc(),
             permc_spec="MMD_AT_PLUS_A",
@@ -156,16 +157,14 @@ class _Solution:
     def change(self, outward: Real, tip: Real) -> float:
         """Return d(kc²) when the walls move by `outward` × dl and the ridge's tip by `tip`.
 
-        Hadamard's wall integral converges slowly at a sharp tip. So the part of the motion that
-        is a stretch along x and y, which carries the tip, is taken from integrals over the area.
+        Hadamard's wall integral converges slowly at a sharp tip. Moving the whole outline changes
+        nothing, so the tip's motion is subtracted everywhere, the planes of symmetry included.
         """
-        space, (value, along_x, along_y) = self.space, self._on_rim()
-        stretch = tip / (space.outline.dx, space.outline.dy)
-        rest = outward - (space.places * stretch * space.normals).sum(axis=-1)
-        slope = along_x**2 + along_y**2
-        density = slope - self.square * value**2 if self.kind == "TE" else -slope
-        energies = [self.field @ (matrix @ self.field) for matrix in (space.xx, space.yy)]
-        return float((rest * density * space.is_wall).sum() - 2 * stretch @ energies)
+        normals, (value, along_x, along_y) = self.space.normals, self._on_rim()
+        across = (along_x * normals[..., 0] + along_y * normals[..., 1]) ** 2
+        density = along_x**2 + along_y**2 - self.square * value**2
+        density -= 2 * across / (normals**2).sum(axis=-1)
+        return float(((outward * self.space.is_wall - normals @ tip) * density).sum())
 
     def mode(self, indices: tuple[int, int]) -> GuideMode:
         """Return the mode, whose wall factors follow from letting every wall recede."""
@@ -176,9 +175,18 @@ class _Solution:
         return GuideMode(self.kind, indices, math.sqrt(self.square), float(transverse), axial)
 
 
+def _space(outline: Outline, largest: float) -> _Space:
+    """Return the coarsest space in which no triangle is folded by its curved edge."""
+    largest = min(largest, max(outline.width, outline.height) / 4)
+    for fineness in (1.0, 1.3, 1.7, 2.2):
+        with suppress(ComputationError):
+            return _Space(outline, largest, fineness)
+    return _Space(outline, largest, 3.0)
+
+
 @lru_cache(maxsize=8)
 def _dominant(outline: Outline) -> _Solution:
-    return _Space(outline, max(outline.width, outline.height) / 3).solve("TE", [AXIS], 1)[0]
+    return _space(outline, np.inf).solve("TE", [AXIS], 1)[0]
 
 
 @lru_cache(maxsize=256)
@@ -202,7 +210,7 @@ def cutoff_slope(outline: Outline, **rates: float) -> float:
 @lru_cache(maxsize=16)
 def _spectrum(outline: Outline, highest: float) -> tuple[GuideMode, ...]:
     width, height = 2 * outline.width, outline.height * (1 if outline.single else 2)
-    space = _Space(outline, min(max(outline.width, outline.height) / 3, 2.8 / highest))
+    space = _space(outline, 2.8 / highest)
     area = float(space.mass.sum())
     walls = [piece for piece in range(AXIS) if piece != FLOOR or outline.single]
     kinds: tuple[Kind, Kind] = ("TE", "TM")

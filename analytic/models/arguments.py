@@ -122,7 +122,7 @@ def as_network(frequency: Real, s: Complex, name: str) -> "skrf.Network":
 
 def checked_two_port(network: Any) -> tuple[Real, Complex]:
     """Return the frequencies and S of a two-port skrf.Network."""
-    if np.shape(getattr(network, "s", None))[1:] != (2, 2):
+    if np.shape(getattr(network, "s", ()))[1:] != (2, 2):
         raise InputError(f"network must be a two-port skrf.Network, but is {shorten(network)}.")
     if not np.isfinite(network.s).all():
         raise InputError("network holds values that are not finite. Remove those points.")

@@ -171,7 +171,7 @@ def circuit_matrix(
     sections = [(b - a, line if 0 <= a < length else feed) for a, b in pairwise(places)]
 
     def drive(sections: list[tuple[float, TextbookLine]], series: list[Any]) -> tuple[Any, Any]:
-        voltage, current, decay = feed.impedance + series[-1], 1.0, 1.0
+        voltage, current, decay = feed.impedance + series[-1], *np.ones((2, len(frequency)))
         for (span, medium), element in zip(sections[::-1], series[-2::-1], strict=True):
             once, forward = np.exp(-medium.gamma * span), (voltage + medium.impedance * current) / 2
             back, decay = (voltage - forward) * once**2, decay * once

@@ -44,7 +44,7 @@ def _inverse(mu: Complex) -> Complex:
         raise InputError(
             "mu is singular inside the slab. None of its principal values may be zero."
         )
-    return np.linalg.inv(mu)
+    return np.asarray(np.linalg.inv(mu), dtype=complex)
 
 
 class _Galerkin:
@@ -90,9 +90,11 @@ class _Galerkin:
         self.stiffness, self.mean_mu = [], 1.0
         if not mu.is_isotropic:
             values = mu.static(where)
-            self.stiffness = self._terms(magnetic, _inverse(values))
-            self.mean_mu = np.trace(values.mean(axis=0)) / 3
-            self.missed += self._missed(magnetic, values)
+            self.mean_mu, inverse = np.trace(values.mean(axis=0)) / 3, _inverse(values)
+            self.stiffness = self._terms(magnetic, inverse)
+            # No curl has a uniform axial part, so nothing is missed there.
+            uniform = np.tile([[0], [0], [section.weights.sum() ** -0.5]], (len(magnetic), 1, 1))
+            self.missed += self._missed(np.concatenate([magnetic, uniform], axis=-1), inverse)
 
     def _missed(self, fields: Real, values: Complex) -> float:
         """Return the share of |tensor × driven field|² that the basis cannot represent.
@@ -197,7 +199,9 @@ class _Galerkin:
         # At its cutoff, a TM mode's admittance is infinite.
         limit = 1e7 * k[:, None] / self.length
         ports = np.where(np.abs(ports) < limit, ports, limit).repeat(2, axis=1)
-        voltages = face_voltages(matrices, np.array(factors).T, faces, ports, [0, 1], residual)
+        voltages = face_voltages(
+            matrices, np.array(factors, complex).T, faces, ports, [0, 1], residual
+        )
         return 2 * ports[:, :1, None] * voltages - np.eye(2)
 
 
@@ -245,8 +249,11 @@ def graded_slab(
     if isinstance(guide, CoaxialGuide):
         highest = max(highest, 3.3 / (guide.outer_radius - guide.inner_radius))
     degree, results, error = int(0.55 * k * length) + 4, [], np.inf
-    while degree < 400 and highest * (x1 - x0) * max(highest * (y1 - y0), 4) < 5000:
-        modes = [guide.dominant, *(m for m in guide.modes(highest) if m != guide.dominant)]
+    while degree < 400 and highest * (x1 - x0) * max(highest * (y1 - y0), 4) < 2800:
+        modes = [
+            guide.dominant,
+            *(m for m in guide.modes(highest) if m.label != guide.dominant.label),
+        ]
         problem = _Galerkin(guide, length, material, modes, degree, float(values.mean()))
         reached = problem.reached()
         if (len(reached) + sum(m.kind == "TM" for m in reached)) * (degree + 1) > MOST_UNKNOWNS:

@@ -67,12 +67,12 @@ class _Media:
         self.outside = self.samples[0].real.mean(), self.samples[1].real.mean()
 
     def _check(self, tensor: Tensor, values: Any) -> None:
-        warn_of_gain(tensor.name, values)
         if (values.real <= 0).any():
             raise InputError(
                 f"{tensor.name} must have a positive real part over the range: the open-box model "
                 "leaves out surface waves. Narrow the range, or use wgfem.simulate."
             )
+        warn_of_gain(tensor.name, values)
         if (np.diff(values.real * self.grid**2) < 0).any():
             doubt(
                 f"{tensor.name} has a resonance of its own in the range, around which one mode "
