@@ -103,6 +103,13 @@ def test_rounded_ridged_outline(ridges):
     assert np.ravel(outer.bounds) == pytest.approx(np.ravel(ridged.bounds), abs=1e-15)
 
 
+def test_tiny_cells_on_an_arc_that_a_line_crosses():
+    outer, side = Outline.polygon(BOX.vertices, 0.25), Outline.line((0.05, -1), (0.05, 11))
+    mesh = triangulate(outer, inner=[side], size=8, corners=[(0.05, 0.1)], corner_size=1e-6)
+    assert_sound(mesh, outer)
+    assert len(mesh.triangles) < 150
+
+
 def test_contains_and_the_outlines_of_other_guides():
     outer, (hole,) = guide_outlines(CoaxialGuide(1e-3, 3e-3))
     points = np.array([(0, 0), (2e-3, 0), (0, -2.99e-3), (2.2e-3, 2.2e-3)])

@@ -57,7 +57,10 @@ def triangulate(
     tips = tips[skeleton.inside(tips) | (skeleton.clearance(tips) <= skeleton.slack)]
     arc_angle = min(positive("arc_angle", arc_angle), math.pi / 2)
     foci = seed(skeleton, size, tips, smallest, arc_angle, arc_growth)
+    most = 2000 + 5 * len(skeleton.points) + 5 * abs(outer.area) / size**2
     for attempt in range(60):
+        if len(skeleton.points) > most:
+            break
         stretches = skeleton.edges()
         if _clear_caps(skeleton, stretches):
             continue
@@ -83,8 +86,9 @@ def _clear_caps(skeleton: Skeleton, stretches: Stretches) -> bool:
         curve = skeleton.curves[index]
         if curve.sweep:
             chord = points[b] - points[a]
-            beyond = cross(points - points[a], chord) * np.sign(curve.sweep) / abs(chord)
-            caught = (beyond > -skeleton.slack) & (abs(points - curve.centre) < curve.radius)
+            local = (points - points[a]) / chord
+            caught = (local.imag * np.sign(curve.sweep) < 1e-9) & (abs(local.real - 0.5) < 0.5)
+            caught &= abs(points - curve.centre) < curve.radius
             caught[[a, b]] = False
             if caught.any():
                 t = curve.nearest(points[caught])
