@@ -66,6 +66,10 @@ class ExtrudedMesher:
             for region in touching
         )
 
+    def _is_graded(self, index: int, request: MeshRequest) -> bool:
+        has_edges = self._has_edges(self.regions[index]) or request.surveys[index].singular_walls
+        return bool(request.layers and has_edges)
+
     def _edge_size(self, index: int, request: MeshRequest) -> float:
         """Return the size of the cells at a region's edges, which its thinnest feature sets."""
         region = self.regions[index]
@@ -76,7 +80,7 @@ class ExtrudedMesher:
         ]
         if isinstance(region.part, Sample):
             features += [getattr(region.part.gap, side) for side in region.part.gap.sides]
-        scale = min(request.sizes[index], request.sizes[0], 15 * min(features))
+        scale = min(request.sizes[index], request.sizes[0], 40 * min(features))
         return scale / GROWTH ** (request.layers + (region.metal is not None))
 
     def _interfaces(self, axis: int, request: MeshRequest) -> list[float]:
@@ -113,10 +117,12 @@ class ExtrudedMesher:
             )
             breaks += [start, stop]
             limits.append((start, stop, size))
-            if request.layers and self._has_edges(region):
-                smallest = self._edge_size(index, request)
-                faces = self._inner_faces(region, axis)
-                edges += [(face, smallest) for face in faces if low + TOUCH < face < high - TOUCH]
+            if self._is_graded(index, request):
+                faces = [
+                    f for f in self._inner_faces(region, axis) if low + TOUCH < f < high - TOUCH
+                ]
+                faces += [start, stop] if axis in request.surveys[index].singular_walls else []
+                edges += [(face, self._edge_size(index, request)) for face in faces]
         if (
             fewest := max((stop - start) / size for start, stop, size in limits)
         ) > request.most_cells:
@@ -149,8 +155,8 @@ class ExtrudedMesher:
         _require_few(4.0 * boxes * (len(levels) - 1), request)
         edge_sizes = {
             index: self._edge_size(index, request)
-            for index, region in enumerate(self.regions)
-            if request.layers and self._has_edges(region)
+            for index in range(len(self.regions))
+            if self._is_graded(index, request)
         }
         flat = mesh_section(layout, self.axis, lines, size, edge_sizes, request)
         bend = (flat.curved, flat.map)

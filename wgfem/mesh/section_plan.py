@@ -11,6 +11,7 @@ from wgfem.mesh.planar import PlanarMesh, triangulate
 from wgfem.mesh.spacing import GROWTH, distinct
 from wgfem.mesh.tetrahedra import Real
 from wgfem.model import Layout, Sample
+from wgfem.model.shapes import TOUCH
 
 
 def mesh_section(
@@ -41,8 +42,10 @@ def mesh_section(
         if isinstance(sample := region.part, Sample):
             if sample.gap.ridge and isinstance(guide, RidgedGuide):
                 inner += ridge_clearance(guide, sample.gap.ridge)
-            radii = [shape.radius] * bool(sample.gap.outer)
-            radii += [_inner_radius(guide) + sample.gap.inner] * bool(sample.gap.inner)
+            oblique = shape.axis is not None and bool(request.surveys[index].singular_walls)
+            inside = _inner_radius(guide) + sample.gap.inner
+            radii = [shape.radius] if sample.gap.outer or oblique else []
+            radii += [inside] if sample.gap.inner or (oblique and inside) else []
         elif region.part is None:
             continue
         elif shape.axis is None:
@@ -86,12 +89,13 @@ def _graded_radii(
     if edge is None:
         return [radius]
     walls = [float(outline.distance(centre)) for outline in (outer, *holes)]
-    floor = max((wall for wall in walls if wall < radius), default=0.0)
-    ceiling = min((wall for wall in walls if wall >= radius), default=radius)
+    floor = max((wall for wall in walls[1:] if wall <= radius + TOUCH), default=0.0)
+    ceiling = walls[0]
     offsets = edge * GROWTH ** np.arange(8)
     inward = offsets[offsets < 0.4 * min(radius - floor, size)]
     outward = offsets[offsets < 0.4 * min(ceiling - radius, size, 2 * radius)]
-    return [radius, *(radius - inward), *(radius + outward)]
+    on_wall = min(abs(radius - wall) for wall in walls) < TOUCH and not np.any(centre)
+    return [*([] if on_wall else [radius]), *(radius - inward), *(radius + outward)]
 
 
 def ridge_clearance(guide: RidgedGuide, gap: float) -> list[Outline]:

@@ -22,20 +22,27 @@ class Survey:
     """What a mesh has to respect.
 
     `wavenumber` is the largest in the material, in rad/m. Along each axis it needs `pieces` cells
-    or more, with faces on the planes `jumps`.
+    or more, with faces on the planes `jumps`. `oblique` is the relative size of the xz and of the
+    yz entries, which make the field singular where a face meets a wall.
     """
 
     wavenumber: float
     pieces: tuple[int, ...]
     jumps: tuple[tuple[float, ...], ...]
+    oblique: tuple[float, ...]
     warnings: tuple[str, ...]
+
+    @property
+    def singular_walls(self) -> list[int]:
+        """The axes towards whose walls a mesh should be graded."""
+        return [axis for axis, size in enumerate(self.oblique) if size > 0.15]
 
 
 def survey(region: Region, band: tuple[float, float]) -> Survey:
     """Sample a region's material across `band`, in Hz, and refuse one that cannot be solved."""
     frequencies, warnings = np.linspace(*band, 9), []
     pieces, jumps = np.ones(3, dtype=int), [set[float]() for _ in range(3)]
-    square = (frequencies / HERTZ_PER_WAVENUMBER) ** 2
+    square, oblique = (frequencies / HERTZ_PER_WAVENUMBER) ** 2, np.zeros(2)
     for tensor in (region.material.permittivity, region.material.permeability):
         key = f"{region.key}.{tensor.name}"
         try:
@@ -58,6 +65,8 @@ def survey(region: Region, band: tuple[float, float]) -> Survey:
                 f"{key} is zero, singular or huge at some point of {region.name}. "
                 "Give relative values, none of whose principal values vanishes."
             )
+        coupling = np.maximum(np.abs(values[..., 2, :2]), np.abs(values[..., :2, 2]))
+        oblique = np.maximum(oblique, (coupling / sizes[..., 1:2]).max(axis=(0, 1)))
         square = square * sizes[..., 0].max(axis=1)
         if np.linalg.eigvalsh((values - values.conj().mT) / 2j).max() > 1e-12 * sizes.max():
             symbol = "ε" if tensor.name == "eps" else "μ"
@@ -66,7 +75,8 @@ def survey(region: Region, band: tuple[float, float]) -> Survey:
                 f"{symbol} = {symbol}′ − j{symbol}″ (a negative imaginary part) and tan_delta > 0."
             )
     planes = tuple(tuple(sorted(found)) for found in jumps)
-    return Survey(float(np.sqrt(square.max())), tuple(pieces.tolist()), planes, tuple(warnings))
+    wavenumber = float(np.sqrt(square.max()))
+    return Survey(wavenumber, tuple(pieces.tolist()), planes, tuple(oblique), tuple(warnings))
 
 
 def _static_values(

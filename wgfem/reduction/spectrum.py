@@ -60,11 +60,18 @@ def solve(
         views = windows(model, band, 0.52 / min_q)
         searches = [find_roots(window) for window in views]
         roots = sorted((r for found, _ in searches for r in found), key=lambda r: r.k.real)
+        # An absorbing layer has resonances of its own, which stand in for the radiated waves.
+        roots = [root for root in roots if _share_in_absorber(model, root) < 0.05]
         if not roots:
             break
         k = np.array([root.k for root in roots])
         targets = np.array([_target(root, tolerance) for root in roots])
-        residuals = subspace.check(k, np.stack([root.field for root in roots], axis=1), targets)
+        # A root of the basis alone is worth curing only if it would show in S.
+        hopeless = np.array(
+            [0.4 if strength(root) < 0.05 * tolerance else np.inf for root in roots]
+        )
+        fields = np.stack([root.field for root in roots], axis=1)
+        residuals = subspace.check(k, fields, targets, hopeless)
         roots = [root for root, error in zip(roots, residuals, strict=True) if error < _SPURIOUS]
         if (np.abs(k[:, None] / k - 1) < 1e-5).sum(axis=1).max() >= subspace.probes:
             subspace.add_probes(subspace.probes)
@@ -111,9 +118,11 @@ def loss_shares(model: ReducedModel, root: Root) -> dict[Loss, float]:
     return shares
 
 
-def share_in_absorber(model: ReducedModel, root: Root) -> float:
+def _share_in_absorber(model: ReducedModel, root: Root) -> float:
     """Return the fraction of a mode's energy that lies in absorbing layers."""
     terms = model.operators.terms
+    if all(term.loss != "radiation" for term in terms):
+        return 0.0
     energy: Real = np.abs(_forms(model, root)) * [term.positive for term in terms]
     return float(energy @ [term.loss == "radiation" for term in terms] / energy.sum())
 

@@ -18,7 +18,7 @@ from wgfem.reduction.operators import Complex, Operators, Real
 from wgfem.reduction.reduced import ReducedModel
 
 _PROBES = 3
-_MAX_STEPS = 120
+_MAX_STEPS = 600
 
 
 class Subspace:
@@ -79,9 +79,7 @@ class Subspace:
         # Just below the real axis there are no poles, and the error there bounds that at the poles.
         nodes = np.interp([0.0, 0.3, 0.7, 1.0], (0, 1), self.band) * (1 - 0.02j)
         kept, residual = np.inf, np.inf
-        for step in range(_MAX_STEPS):
-            if step % 12 == 11:  # Few sources for many resonances: widen the steps.
-                self.add_probes(self._probes.shape[1])
+        for _ in range(_MAX_STEPS):
             count = sources.shape[1] + self._probes.shape[1]
             width = int(min(count, kept) + 3)
             directions = np.hstack(list(self._sampled_errors(nodes, sources, width)))
@@ -114,8 +112,8 @@ class Subspace:
         self._probes = np.hstack([self._probes, source @ scale])
         self._extend(field @ scale, 1e-8)
 
-    def check(self, k: Complex, fields: Complex, thresholds: Real) -> Real:
-        """Return the residuals of reduced modes (m, q), and add to the basis where too large."""
+    def check(self, k: Complex, fields: Complex, thresholds: Real, hopeless: Real) -> Real:
+        """Return the residuals of reduced modes (m, q); extend the basis for those in between."""
         currents = self._loading(k).T * (self._ports.T @ fields)
         weighted = self.operators.factors(k).T[:, None] * fields
         parts = (self._residual(take(weighted), take(currents)) for take in (np.real, np.imag))
@@ -123,7 +121,7 @@ class Subspace:
         sizes = np.abs(np.einsum("nq,nq->q", errors, self._energy(errors)))
         copies = len(sizes) // len(k)
         residuals = np.sqrt(sizes.reshape(copies, -1).sum(axis=0))
-        poor = np.tile(residuals > thresholds, copies)
+        poor = np.tile((residuals > thresholds) & (residuals < hopeless), copies)
         if poor.any():
             self._extend((errors / np.tile(residuals, copies).clip(1e-300))[:, poor], 1e-2)
         return residuals

@@ -107,7 +107,7 @@ class Field:
         )
 
     def write_vtu(self, path: str | os.PathLike[str]) -> None:
-        """Write the field on the mesh, for ParaView: E_real, E_imag, E_abs and each cell's region."""
+        """Write the field on the mesh, for ParaView: E_real, E_imag, E_abs and the regions."""
         import meshio
 
         source, target = self._source, Path(path)

@@ -13,7 +13,7 @@ _VALUES_AT_A_TIME = 2_000_000
 
 
 def name_modes(source: FieldSource, fields: Complex) -> list[tuple[str, float, complex]]:
-    """Return each reduced field's label, the share of it that fits the label, and its peak value."""
+    """Return each reduced field's label, the share that fits the label, and its peak value."""
     setup, scheme = source.setup, source.scheme
     wavenumber = max(survey(region, setup.full_band).wavenumber for region in scheme.regions)
     low, high = np.array(setup.guide.bounds)
@@ -79,7 +79,7 @@ def _assign(
     labels: list[tuple[str, float]] = [("", 0.0)] * len(energy)
     for field in np.argsort(-shares.max(axis=0)):
         options = []
-        for group in np.argsort(-shares[:, field])[:3]:
+        for group in np.argsort(-shares[:, field])[:6]:
             members, share = groups[group], float(shares[group, field])
             index = members[power[members, field].argmax()]
             mode = candidates[index]
@@ -89,7 +89,7 @@ def _assign(
                 not (is_tm and closed)
             )
             label = mode_label(mode.kind, *mode.indices, order)
-            is_free = taken[label] < len(members) and share > 0.4 * shares[:, field].max()
+            is_free = taken[label] < len(members) and share > 0.15 * shares[:, field].max()
             options.append((not is_free, -share, label))
         _, share, label = min(options)
         labels[field] = label, min(-share, 1.0)

@@ -60,7 +60,7 @@ def collect_modes(source: FieldSource, solution: Solution) -> tuple[Mode, ...]:
     chosen = np.flatnonzero(is_wanted(source.setup, k) & real)
     if not len(chosen):
         return ()
-    roots = [solution.roots[index] for index in chosen]
+    roots = [solution.spectrum.roots[index] for index in chosen]
     names = name_modes(source, np.stack([root.field for root in roots], axis=1))
     modes = []
     for index, root, (label, purity, peak) in zip(chosen, roots, names, strict=True):

@@ -12,7 +12,6 @@ from wgfem.model import Setup
 from wgfem.reduction import spectrum as spectra
 from wgfem.reduction.factorisation import TooLargeError
 from wgfem.reduction.operators import Complex, Real
-from wgfem.reduction.roots import Root
 from wgfem.reduction.spectrum import Spectrum
 from wgfem.solver.discretisation import Discretisation, Scheme, Size
 from wgfem.solver.memory import free_memory
@@ -39,7 +38,6 @@ class Solution:
     size: Size
     discretisation: Discretisation
     spectrum: Spectrum
-    roots: list[Root]
     answer: Answer
     shifts: Complex = field(default_factory=lambda: np.empty(0, dtype=complex))
     caution: float = 1.0
@@ -68,7 +66,7 @@ def obstacle(setup: Setup, size: Size, memory: float) -> str | None:
 
 
 def first_sizes(setup: Setup, scheme: Scheme) -> list[Size]:
-    """Return the sizes of the two levels that every run solves, or refuse a job that is too large."""
+    """Return the sizes of the two levels that every run solves, or refuse too large a job."""
     sizes, memory = [], allowed_memory(setup)
     for level in (0, 1):
         if size := scheme.size(level):
@@ -126,14 +124,12 @@ def _solve_level(
         memory=memory,
         reduced_size=setup.solver.reduced_size,
     )
-    # An absorbing layer has resonances of its own, which stand in for the radiated waves.
-    roots = [r for r in spectrum.roots if spectra.share_in_absorber(spectrum.model, r) < 0.05]
     answer = Answer(
         spectrum.scattering(setup.frequencies / HERTZ_PER_WAVENUMBER),
-        np.array([root.k for root in roots], dtype=complex),
+        np.array([root.k for root in spectrum.roots], dtype=complex),
         np.concatenate([window.branch_points for window in spectrum.windows]),
     )
-    return Solution(size, discretisation, spectrum, roots, answer)
+    return Solution(size, discretisation, spectrum, answer)
 
 
 def is_wanted(setup: Setup, k: Complex, margin: float = 1.0) -> np.ndarray:

@@ -110,8 +110,9 @@ def _material_warnings(setup: Setup, scheme: Scheme) -> list[str]:
                 inside = setup.mode_band[0] < pole.real < setup.mode_band[1]
                 if inside and 2 * setup.modes.min_q * abs(pole.imag) < pole.real:
                     notes.append(
-                        f"{region.key}.{tensor.name} resonates at {FREQUENCY.format(pole.real, 5)}, "
-                        "where modes crowd without end. Only those that the mesh resolves are listed."
+                        f"{region.key}.{tensor.name} resonates at "
+                        f"{FREQUENCY.format(pole.real, 5)}, where modes crowd without end. Only "
+                        "those that the mesh resolves are listed."
                     )
     return notes
 

@@ -29,7 +29,7 @@ from wgfem.solver.ports import MOST_MODES, choose_modes, mode_count
 _PHASE_PER_CELL = 4.7  # Radians: three quarters of a wavelength.
 _HIGHEST_ORDER = 8
 _REFINEMENT = 1.5
-_FIRST_UNKNOWNS = 25_000  # A mesh that is large for its own reasons starts at a lower order.
+_FIRST_UNKNOWNS = 10_000  # A mesh that is large for its own reasons starts at a lower order.
 
 
 @dataclass(frozen=True)
@@ -49,15 +49,16 @@ class TetrahedralScheme:
         self.regions, self.planes = mesher.regions, mesher.planes
         self.surveys = [survey(region, setup.full_band) for region in self.regions]
         self.wavenumber = max(item.wavenumber for item in self.surveys)
-        jumpy = any(item.jumps[0] or item.jumps[1] for item in self.surveys)
-        self.singular = mesher.singular or jumpy
+        rough = any(s.jumps[0] or s.jumps[1] or s.singular_walls for s in self.surveys)
+        self._graded = mesher.singular or rough
+        self.singular = self._graded or any(max(s.oblique) > 0.03 for s in self.surveys)
         self.ends = [
             place_end(
                 setup,
                 end,
                 mesher.planes[end],
                 mesher.extent[end],
-                flush=mesher.is_flush(end),
+                flush=mesher.is_flush(end) and not rough,
                 wavenumber=self.wavenumber,
             )
             for end in (0, 1)
@@ -65,22 +66,27 @@ class TetrahedralScheme:
         self.extent = self.ends[0].z, self.ends[1].z
         self._digits = -np.log10(setup.sweep.tolerance)
         self._meshes: dict[tuple[float, int], tuple[TetMesh, Surfaces]] = {}
-        self._first_order = int(np.clip(np.ceil(self._digits + 0.5), 3, 6)) - self.singular
+        self._first_order = int(
+            np.clip(np.ceil(self._digits + 1), 3, 4)
+            if self._graded
+            else np.clip(np.ceil(self._digits / 2 + 3), 4, 7)
+        )
         if setup.solver.order is None:
             while (
                 self._first_order > 2 and self._size(self._free_step(0)).unknowns > _FIRST_UNKNOWNS
             ):
                 self._first_order -= 1
 
-    def _layers(self, level: int) -> int:
+    def _layers(self, rank: int) -> int:
+        """Return the layers at the edges for a level that ranks with elements of this order."""
         if self.setup.solver.grading is not None:
             return self.setup.solver.grading
-        return max(1, round(self._digits - 2.3)) + level // 2 if self.singular else 0
+        return max(round(self._digits) + rank - 6, 0) // 2 if self._graded else 0
 
     def _free_step(self, level: int) -> _Step:
         order = self._first_order + level
         spare = 0 if self.setup.solver.mesh_size else max(order - _HIGHEST_ORDER, 0)
-        return _Step(order - spare, _REFINEMENT**spare, self._layers(level))
+        return _Step(order - spare, _REFINEMENT**spare, self._layers(order))
 
     def _step(self, level: int) -> _Step | None:
         settings = self.setup.solver
@@ -88,15 +94,15 @@ class TetrahedralScheme:
             step = self._free_step(level)
             return step if step.order <= MAX_ORDER else None
         if settings.mesh_size is None:
-            return _Step(settings.order, _REFINEMENT**level, self._layers(level))
+            return _Step(settings.order, _REFINEMENT**level, self._layers(4 + level))
         orders = range(max(settings.order - 1, 1), settings.order + 1)
-        return _Step(orders[level], 1.0, self._layers(0)) if level < len(orders) else None
+        return _Step(orders[level], 1.0, self._layers(5)) if level < len(orders) else None
 
     def _cell_sizes(self) -> list[float]:
         settings = self.setup.solver
         if settings.mesh_size:
             return [settings.mesh_size] * len(self.regions)
-        phase = _PHASE_PER_CELL * min(1.0, (settings.order or 5) / 5)
+        phase = _PHASE_PER_CELL * min(0.7 if self._graded else 1.0, (settings.order or 5) / 5)
         # At low frequencies the guide's own lowest modes set the scale, not the wavelength.
         floor = np.pi / np.ptp(self.setup.guide.bounds, axis=0).max()
         return [phase / max(item.wavenumber, floor) for item in self.surveys]
