@@ -1,0 +1,158 @@
+"""A reduced model that holds for any value of the unknowns, from one factorisation.
+
+Each unknown adds one fixed matrix with a scalar factor. The factorisation, made at reference
+values, serves as the preconditioner while the basis grows to follow the fit.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from analytic.units import HERTZ_PER_WAVENUMBER
+from wgfem.fem.system import System
+from wgfem.fitting.specimen import Specimen
+from wgfem.model import Region
+from wgfem.reduction.operators import Complex, Real, Term
+from wgfem.reduction.reduced import mixed_product
+from wgfem.reduction.subspace import Subspace
+from wgfem.sensitivity.adjoint import Driven, columns, driven_fields
+from wgfem.sensitivity.integrals import Change
+from wgfem.sensitivity.sizes import size_changes
+from wgfem.sensitivity.tensors import Part, stated
+from wgfem.solver.tetrahedral import TetrahedralScheme
+
+_LARGEST = 600
+_WIDTH = 8
+_FEW = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """S (n, ports, ports), its `slopes` by each unknown along a last axis, and the fields."""
+
+    s: Complex
+    slopes: Complex
+    fields: Driven
+
+
+def _shifted(curl: bool, offset: complex, k: Any) -> Any:
+    return offset * (np.ones(np.shape(k)) if curl else -(k**2))
+
+
+class ParametricModel(Subspace):
+    """One level of a specimen's `scheme`, which was made for the values `reference`."""
+
+    def __init__(
+        self,
+        specimen: Specimen,
+        scheme: TetrahedralScheme,
+        level: int,
+        reference: Complex,
+        memory: float,
+    ) -> None:
+        self.specimen, self.scheme, self.reference = specimen, scheme, reference
+        self.system: System = scheme.build(level)
+        self.threshold = 0.01 * np.sqrt(scheme.setup.sweep.tolerance)
+        space, operators = self.system.space, self.system.operators
+        cells = np.concatenate(
+            [p.cells for p in self.system.patches if p.region.key == specimen.key]
+        )
+        self._shapes = [*specimen.shapes, *[np.eye(3)] * specimen.magnetic]
+        self._is_mu = np.arange(len(self._shapes)) >= len(specimen.shapes)
+        self._own = slice(len(operators.terms), None)
+        terms = [
+            Term(
+                space.matrix(cells, space.blocks(cells, shape[None, None], curl=bool(curl))),
+                partial(_shifted, curl, 0.0),
+            )
+            for shape, curl in zip(self._shapes, self._is_mu, strict=True)
+        ]
+        low, high = (f / HERTZ_PER_WAVENUMBER for f in scheme.setup.full_band)
+        whole = replace(operators, terms=[*operators.terms, *terms])
+        super().__init__(whole, (low, high), memory=memory, limit=_LARGEST)
+
+    def _offsets(self, values: Complex) -> Complex:
+        return np.where(self._is_mu, 1 / values - 1 / self.reference, values - self.reference)
+
+    def _factors(self, k: Real, values: Complex) -> Complex:
+        factors = self.operators.factors(k)
+        factors[:, self._own] = self._offsets(values) * np.where(self._is_mu, 1, -(k[:, None] ** 2))
+        return factors
+
+    def hold(self, values: Complex) -> None:
+        """Give `model` these values at every frequency."""
+        terms = list(self.operators.terms)
+        terms[self._own] = [
+            replace(term, factor=partial(_shifted, curl, offset))
+            for term, curl, offset in zip(
+                terms[self._own], self._is_mu, self._offsets(values), strict=True
+            )
+        ]
+        self.operators = replace(self.operators, terms=terms)
+
+    def unknown_matrices(self) -> Real:
+        """Return the reduced matrix of each unknown."""
+        return self.model.matrices[self._own]
+
+    def respond(self, k: Real, values: Complex) -> Response:
+        """Solve at each wavenumber with its own values (n, unknowns)."""
+        model = self.model
+        forward, adjoint = driven_fields(model, k, self._factors(k, values))
+        scales = model.wave_scales(k)
+        s = model.scattering(k, model.ports[:, model.operators.driven].T @ forward)
+        flat, rates = columns(forward), np.where(self._is_mu, values**-2, k[:, None] ** 2)
+        slopes = [
+            adjoint.mT
+            @ mixed_product(matrix, flat).reshape(model.size, len(k), -1).transpose(1, 0, 2)
+            for matrix in self.unknown_matrices()
+        ]
+        weights = 2j * scales[:, :, None, None] * scales[:, None, :, None] * rates[:, None, None]
+        return Response(
+            s, weights * np.stack(slopes, axis=-1), Driven(model, k, forward, adjoint, scales)
+        )
+
+    def cover(self, k: Real, values: Complex, *, slack: float = 1.0) -> bool:
+        """Grow the basis until it holds the driven fields at these points; tell if it grew."""
+        operators, before = self.operators, self.size
+        sources = np.sqrt(self._shift) * np.eye(len(operators.absorbing))[:, operators.driven]
+        factors, loads = self._factors(k, values), self._loading(k)
+        stages = [np.arange(len(k))]
+        if not self.size:
+            self._extend(self._precondition(self._spread(sources), 0), 1e-8)
+            stages.insert(0, np.unique(np.linspace(0, len(k) - 1, _FEW).astype(int)))
+        for rows in stages:
+            size = 0
+            while size < (size := self.size):
+                errors = self._errors(k[rows], factors[rows], loads[rows], sources)
+                self.residual = self._extend(errors, slack * self.threshold)
+        return self.size > before
+
+    def _errors(self, k: Real, factors: Complex, loads: Complex, sources: Real) -> Real:
+        """Return random mixtures of the preconditioned residuals at all the points."""
+        model, errors = self.model, []
+        for side, fields in enumerate(driven_fields(model, k, factors)[: len(self._solvers)]):
+            mix = self._random.standard_normal((len(k), sources.shape[1], 2 * _WIDTH)).view(complex)
+            mix /= np.sqrt(len(k) * _WIDTH)
+            mixed = np.sqrt(self._shift) * fields @ mix
+            weighted = np.tensordot(factors * self._signs**side, mixed, axes=(0, 0))
+            currents = (loads[..., None] * (model.ports.T @ mixed)).sum(axis=0).real
+            residual = self._residual(weighted.real, currents - sources @ mix.real.sum(axis=0))
+            errors.append(self._precondition(residual, side))
+        return np.hstack(errors)
+
+    def sizes(self, values: Complex) -> dict[str, Callable[[], Change]]:
+        """Return `size_changes` for the material of `values`: one set, or one for each point."""
+        offsets = self._offsets(values).T
+
+        def medium(region: Region, curl: bool, points: Callable[[], Real]) -> list[Part]:
+            own = zip(self._shapes, self._is_mu, offsets, strict=True)
+            return stated(region, curl, points) + [
+                Part(shape[None, None], partial(_shifted, True, offset))
+                for shape, is_mu, offset in own
+                if is_mu == curl and region.key == self.specimen.key
+            ]
+
+        return size_changes(self.system, self.scheme.setup, self.scheme.extent, medium)
