@@ -65,6 +65,8 @@ def checked_band(guide: Guide, start: float | None, stop: float | None) -> tuple
     """Return the range of frequencies, with the guide's band for an end that is not given."""
     low = guide.band[0] if start is None else positive("start", start, or_zero=True)
     high = guide.band[1] if stop is None else positive("stop", stop)
+    if high > 1e16:
+        raise InputError(f"stop is {high:g} Hz, far above any guide's band. Check its unit.")
     if low >= high:
         raise InputError(
             f"start ({hertz(low)}) must be below stop ({hertz(high)}). "

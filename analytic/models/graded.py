@@ -94,15 +94,18 @@ class _Galerkin:
             self.stiffness = self._terms(magnetic, inverse)
             # No curl has a uniform axial part, so nothing is missed there.
             uniform = np.tile([[0], [0], [section.weights.sum() ** -0.5]], (len(magnetic), 1, 1))
-            self.missed += self._missed(np.concatenate([magnetic, uniform], axis=-1), inverse)
+            magnetic = np.concatenate([magnetic, uniform], axis=-1)
+            self.missed += self._missed(magnetic, inverse)
+            axial_share = min(guide.dominant.cutoff_frequency / centre, 1) ** 2
+            self.missed += axial_share * self._missed(magnetic, inverse, len(modes))
 
-    def _missed(self, fields: Real, values: Complex) -> float:
+    def _missed(self, fields: Real, values: Complex, driven: int = 0) -> float:
         """Return the share of |tensor × driven field|² that the basis cannot represent.
 
         This reveals detail too fine for the basis, which no comparison of two bases would show.
         """
         tensors = values.reshape(len(self.z_weights), -1, 3, 3)
-        flux = np.einsum("zqij,qj->zqi", tensors, fields[..., 0])
+        flux = np.einsum("zqij,qj->zqi", tensors, fields[..., driven])
         weighted = flux * self.section.weights[:, None] * self.z_weights[:, None, None]
         parts = self.polynomials.T @ np.tensordot(weighted, fields, 2)
         total = np.vdot(flux, weighted).real
@@ -263,9 +266,9 @@ def graded_slab(
         results.append(problem.scattering(values, min(max(1e-3 * tolerance, 1e-10), 1e-6)))
         changes = np.abs(np.diff(results[-3:], axis=0)).max(axis=(1, 2, 3), initial=0)
         if len(changes) == 2:
-            # The changes still to come, as a geometric series, or the last one if that is larger.
+            # The changes still to come, as a geometric series. Doubling allows for uneven steps.
             rate = min(changes[1] / max(changes[0], 1e-300), 0.8)
-            error = max(changes[1] * max(1, rate / (1 - rate)), changes[0] / 30)
+            error = max(changes[1] * max(1.5, 2 * rate / (1 - rate)), changes[0] / 30)
             error = max(error, problem.missed * k * length / 4)
             if error <= tolerance:
                 break

@@ -97,7 +97,7 @@ class _Media:
         moves = [np.sqrt((e.real * m.real) / (e * m)).real for e, m in ((eps1, mu1), (eps2, mu2))]
         fill = (eps1.real * mu1.real) / (self.outside[0] * self.outside[1])
         walls = 1.02 if self.metal else 1.001
-        return float(min(walls * fill.max() / fill.min() / max(np.min(moves), 0.1) ** 1.5, 3.0))
+        return float(walls * fill.max() / fill.min() / max(np.min(moves), 0.1) ** 1.5)
 
 
 def open_box_modes(
@@ -122,6 +122,9 @@ def open_box_modes(
     start, stop = checked_band(checked_guide(guide), start, stop)
     media = _Media(guide, Material(eps, mu, tan_delta), start, stop)
     margin, outer = media.margin, media.outside[0] * media.outside[1]
+    if margin > 3:
+        doubt("The loss is so high that modes with Q near 1 or less may be missing from the list.")
+        margin = 3.0
     if stop * np.sqrt(np.max(media.samples[2].real * media.samples[3].real)) < 1e6:
         doubt(f"stop is only {hertz(stop)}. Frequencies are in Hz: 12.4 GHz is 12.4e9.")
 

@@ -175,5 +175,7 @@ def test_bad_arguments_are_named(change):
 def test_doubtful_arguments_warn():
     with pytest.warns(ValidityWarning, match="in Hz"):
         open_box_modes(WR90, start=8.2, stop=12.4, **ABS)
+    with pytest.warns(ValidityWarning, match="may be missing"):
+        open_box_modes(WR90, length=1e-3, eps=1.5, tan_delta=4)
     with pytest.warns(ValidityWarning, match="may be incomplete"):
         open_box_modes(WR90, length=5e-3, eps=analytic.Lorentz(3.05, 3, 10e9, 0.3e9))

@@ -79,6 +79,7 @@ def test_charts(cli, against, axis):
         ("--guide", "free-space", "no band"),
         ("--walls", "coper", "--walls"),
         ("--start", "20GHz", "below stop"),
+        ("--stop", "1e300Hz", "stop"),
         ("--chart", "chart.doc", "--chart"),
         ("--against", "eps", "--chart"),
     ],
@@ -88,3 +89,9 @@ def test_bad_input(cli, option, value, words):
     assert (outcome.status, outcome.out) == (2, "")
     assert words in outcome.err
     assert not list(Path().iterdir())
+
+
+def test_an_unreadable_chart_is_refused(cli):
+    outcome = cli(*SAMPLE, "--length", "50mm", "--eps", "40", "--chart", "chart.png")
+    assert (outcome.status, list(Path().iterdir())) == (2, [])
+    assert "too many to read" in outcome.err

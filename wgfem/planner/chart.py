@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from analytic.errors import one_of, positive
+from analytic.errors import InputError, one_of, positive
 from analytic.guides import Guide
-from analytic.models.arguments import checked_band
+from analytic.models.arguments import checked_band, checked_guide
 from analytic.models.planner import Interval, ModeFamily, checked_range, plan_length
 
 if TYPE_CHECKING:
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 COLOURS = {"TE": "#1f5fa8", "TM": "#c2571a"}
-MOST_LABELS = 22
+MOST_LABELS, MOST_CURVES = 22, 600
 
 
 def _label_curves(axes: "Axes", places: list[tuple[float, float, str]]) -> None:
@@ -54,7 +54,7 @@ def mode_chart(
 
     by_length = one_of("against", against, ("length", "eps")) == "length"
     lengths, permittivities = checked_range("length", length), checked_range("eps", eps)
-    start, stop = checked_band(guide, start, stop)
+    start, stop = checked_band(checked_guide(guide), start, stop)
     given = lengths if by_length else permittivities
     if given[0] == given[1] and by_length:
         lengths = given[0] / 50, 2 * given[0]
@@ -62,8 +62,12 @@ def mode_chart(
         permittivities = min(1.0, given[0] / 2), 2 * given[0]
     view = max(start - 0.15 * (stop - start), 0.0), stop + 0.15 * (stop - start)
     family = ModeFamily(guide, view, lengths[1], permittivities[1], positive("mu", mu))
-    points = int(np.clip(3e5 // max(len(family.labels), 1), 20, 400))
-    x = np.linspace(*(lengths if by_length else permittivities), points)[:, None]
+    if len(family.labels) > MOST_CURVES:
+        raise InputError(
+            f"The chart would have about {len(family.labels):,} curves, too many to read. "
+            "Narrow the band or the range of length or eps, or leave the chart out."
+        )
+    x = np.linspace(*(lengths if by_length else permittivities), 400)[:, None]
     upper, lower = (
         family.frequencies(*((x, permittivities[i]) if by_length else (lengths[i], x))) / 1e9
         for i in (0, 1)
