@@ -158,7 +158,7 @@ def variation(region: Region) -> Survey:
     """Return where a region's material jumps, and how finely it varies."""
     tensors = (region.material.permittivity, region.material.permeability)
     if all(tensor.is_uniform for tensor in tensors):
-        return Survey(0.0, (1, 1, 1), ((), (), ()), ())
+        return Survey(0.0, (1, 1, 1), ((), (), ()), (0.0, 0.0), ())
     tables = [m for tensor in tensors for m in tensor.models if isinstance(m, Tabulated)]
     frequency = max((table.frequencies[0] for table in tables), default=1e10)
     return survey(region, (frequency, frequency))
