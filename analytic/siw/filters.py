@@ -90,7 +90,9 @@ def _window_for(
 
 def synthesize_filter(shop: Workshop, mask: Mask, hole_diameter: float | None) -> Board:
     """Return a filter from circuits: one resonator of the right external Q, doubled by a window."""
-    vias = shop.rows_for(*mask.edges, EDGE_NAMES)
+    # With particles already in it, the filter also tunes upwards, so leave it room there.
+    (low, high), room = mask.edges, 1 if shop.vias else 1 + shop.fluid.fraction / 2
+    vias = shop.rows_for(low, high * room, EDGE_NAMES)
     a, (g1, _, g3) = vias.equivalent_width, chebyshev(mask.return_loss)
     hole = max(round(a / 6, 4), shop.min_drill) if hole_diameter is None else hole_diameter
     if positive("hole_diameter", hole) < shop.min_drill:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def _with_uncertainty(value: float, uncertainty: float) -> str:
-    return f"{value:.4g}" + (f" ± {uncertainty:.2g}" if math.isfinite(uncertainty) else "")
+    return f"{value:#.5g}" + (f" ± {uncertainty:.2g}" if math.isfinite(uncertainty) else "")
 
 
 @dataclass(frozen=True)

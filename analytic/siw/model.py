@@ -148,7 +148,9 @@ class Model(ABC):
         high = min(self.band[1], pole.real + 1.5 * pole.imag)
         frequency = least(lambda f: abs(self.scattering(f, eps)[0, 0]) ** 2, low, high)
         if min(frequency - low, high - frequency) < 1e-4 * (high - low):
-            raise self._out_of_band(eps)
+            if min(frequency - self.band[0], self.band[1] - frequency) < 1e-4 * (high - low):
+                raise self._out_of_band(eps)
+            frequency = pole.real  # The dip is too shallow to show on its sloping background.
         s11, s21 = np.abs(self.scattering(frequency, eps)[:, 0])
         q_external = ideal.real / (2 * ideal.imag)
         return Resonance(frequency, pole, q_external, decibels(s21), decibels(s11))

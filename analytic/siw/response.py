@@ -40,7 +40,7 @@ class Resonance(Summary):
     """One resonance. `frequency` is that of the least |S11|, and `pole` the complex one, in Hz.
 
     `q_external` is the pole's Q without any loss, both ports together. The `insertion_loss` and
-    `return_loss` are in dB, at `frequency`.
+    `return_loss` are in dB, at `frequency`. Where loss leaves no dip in |S11|, it is the pole's.
     """
 
     frequency: float

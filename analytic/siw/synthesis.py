@@ -152,10 +152,13 @@ def size_resonator(
         room = min(cavity.length - cavity.post_diameter - 2 * shop.clearance, WIDEST_HOLE * a)
         reached = max(1 - full.frequency / clear.frequency, 1e-9)
         crowding = 3 * (shop.min_drill * math.exp(x[2]) - room) / max(room, shop.min_drill)
+        # Beyond nine times the unloaded Q, 20 dB of insertion loss, weaker coupling gains nothing.
+        weakness = math.log(max(clear.q_external / (9 * clear.q_unloaded), 1e-9))
+        excess = max(math.log(clear.q_loaded / q_loaded), weakness)
         return np.array(
             [
                 math.log(clear.frequency / stop),
-                shop.post_residual(math.log(clear.q_loaded / q_loaded), cavity.post_diameter, vias),
+                shop.post_residual(excess, cavity.post_diameter, vias),
                 max(math.log(reached / shift), crowding),
             ]
         )

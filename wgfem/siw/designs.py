@@ -162,7 +162,9 @@ def _resonator_misses(
         cause = (
             f"Thinner posts would lower it, but min_drill is {mm(shop.min_drill)}."
             if top.q_loaded > q_loaded
-            else f"The posts can be no thicker, and the unloaded Q is {top.q_unloaded:.4g}."
+            else f"Loss limits it: the unloaded Q is {top.q_unloaded:.4g}."
+            if top.q_external > 8 * top.q_unloaded
+            else "The posts can be no thicker."
         )
         found.append(
             f"A loaded Q of {q_loaded:g} cannot be met. The nearest is {top.q_loaded:.4g}. {cause}"

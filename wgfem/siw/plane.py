@@ -74,6 +74,9 @@ class _Plane:
 
         def filled(term: Term) -> Term:
             kind, regions = term.tag
+            if kind == "radiation":
+                # The guide's mode leaks at a slant, with the wavenumber π/a across the rows.
+                return replace(term, factor=lambda k: 1j * np.pi / self.board.guide.a)
             value = eps if "post.1" in regions else laminate
             factor = _mass(value.real if lossless else value)
             return replace(term, factor=factor) if kind == "eps" else term

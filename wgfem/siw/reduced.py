@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from analytic.errors import ComputationError
+from analytic.guides.mode import mode_label
 from analytic.siw import Board, Model
 from analytic.units import HERTZ_PER_WAVENUMBER
 from wgfem.reduction.operators import Complex, Operators
 from wgfem.reduction.reduced import ReducedModel
 from wgfem.reduction.roots import find_roots
+from wgfem.reduction.spectrum import strength
 from wgfem.reduction.subspace import Subspace
 from wgfem.reduction.window import windows
 
@@ -134,12 +136,26 @@ class ReducedBoard(Model):
         forms: Any = (model.matrices[leaks] @ x @ x.conj()).real
         return float(factors.imag @ forms) if any(leaks) else None
 
-    def poles(self, eps: complex, min_q: float = 10.0) -> list[complex]:
-        """Return every complex frequency in the swept band with this loaded Q or more, rising."""
-        low, high = (f / HERTZ_PER_WAVENUMBER for f in self.board.band)
-        views = windows(self._at(eps), (low, high), 0.52 / min_q)
-        roots = [root.k * HERTZ_PER_WAVENUMBER for view in views for root in find_roots(view)[0]]
-        return sorted((p for p in roots if p.real >= 2 * min_q * p.imag), key=lambda p: p.real)
+    def modes(self, eps: complex, min_q: float = 10.0) -> list[tuple[str, complex]]:
+        """Return the label and complex frequency of each resonance in the sweep, rising.
+
+        Labels follow from how a resonance shows at the two ports: alike, opposite or not at all.
+        """
+        start, stop = self.board.band
+        band = self.band[0] / HERTZ_PER_WAVENUMBER, stop / HERTZ_PER_WAVENUMBER
+        views = windows(self._at(eps), band, 0.52 / min_q)
+        roots = sorted((r for view in views for r in find_roots(view)[0]), key=lambda r: r.k.real)
+        counts, found = {1: 0, 2: 0}, []
+        for root in roots:
+            # The guide's mode sees only fields that are even across it, and these alternate in z.
+            is_odd = (root.residue[0, 0] * root.residue[1, 0].conjugate()).real < 0
+            expected = is_odd == (counts[1] % 2 == 1) or not counts[1]
+            across = 1 if strength(root) > 1e-4 and expected else 2
+            counts[across] += 1
+            pole = root.k * HERTZ_PER_WAVENUMBER
+            if pole.real >= max(start, 2 * min_q * pole.imag):
+                found.append((mode_label("TE", across, 0, counts[across]), pole))
+        return found
 
 
 def _free_memory() -> float:

@@ -159,7 +159,7 @@ def save_design(design: "Design", folder: "Folder", report: bool) -> None:
         drawing.write_drawing(design.board, scratch)
 
     def sections() -> Iterable[_Section]:
-        note = "The feed is a first guess, which the design does not model."
+        note = "The design takes the guide itself as the ports. The 3-D level models the feeds."
         yield _Section("Target", design.results(), note=note if design.board.feed else "")
         yield _board_section(design.board)
         if design.tuning:

@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Any
 from analytic.errors import InputError, ValidityWarning
 from analytic.siw import Board, Fluid, Model, Passband, Resonance
 from analytic.siw.model import checked_eps
-from analytic.siw.response import Summary
+from analytic.siw.response import Summary, ghz
+from wgfem.output.files import require_writable
+from wgfem.siw.files import load
 from wgfem.siw.levels import at_level, model_for
 from wgfem.siw.reduced import ReducedBoard
 
@@ -79,6 +81,10 @@ class Computed(Summary):
         return {"level": level, "error_estimate": self.error_estimate, "unknowns": unknowns}
 
 
+def _quality(pole: complex) -> float | None:
+    return pole.real / (2 * pole.imag) if pole.imag > 1e-10 * pole.real else None
+
+
 def state_record(state: State) -> dict[str, Any]:
     """Return a resonance or a passband under the keys of the result files."""
     if isinstance(state, Resonance):
@@ -139,7 +145,7 @@ class Solution(Computed):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the contents of `result.json`."""
-        poles = self.model.poles(self.eps) if isinstance(self.model, ReducedBoard) else []
+        modes = self.model.modes(self.eps) if isinstance(self.model, ReducedBoard) else []
         return {
             **self._record(),
             "seconds": self.seconds,
@@ -148,8 +154,7 @@ class Solution(Computed):
             "leakage": self.leakage,
             "q_leakage": self.q_leakage,
             "modes": [
-                {"label": f"TE10{n}", "frequency_hz": p.real, "q": p.real / (2 * p.imag)}
-                for n, p in enumerate(poles, start=1)
+                {"label": label, "frequency_hz": p.real, "q": _quality(p)} for label, p in modes
             ],
         }
 
@@ -179,6 +184,8 @@ def solution_of(model: Model, eps: complex, began: float) -> Solution:
     doubts = model.doubts(state.frequency, eps)
     if leakage is not None and leakage > 0.01:
         doubts.append(f"{leakage:.1%} of the incident power leaks out of the board at resonance.")
+    if not model.board.band[0] <= state.frequency <= model.board.band[1]:
+        doubts.append(f"The resonance, at {ghz(state.frequency)}, lies outside the sweep.")
     network = model.network(eps)
     return Solution(model, tuple(doubts), eps, network, state, leakage, time.perf_counter() - began)
 
@@ -208,4 +215,13 @@ def solve(
     eps = board.fluid.permittivity()
     solution = solution_of(model_for(board, [eps]), eps, began)
     announce(solution.warnings)
+    return solution
+
+
+def run_board(source: str | os.PathLike[str], out: Folder, *, report: bool = True) -> Solution:
+    """Do what `wgfem run` does for a board's file: solve it by finite elements, and save."""
+    board = load(source)
+    require_writable(out)
+    solution = solve(board, level="2d" if board.solver.level == "circuit" else None)
+    solution.save(out, report=report)
     return solution
