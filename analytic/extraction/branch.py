@@ -6,6 +6,8 @@ its phase drifts from that of a constant material, and by whether it is passive.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -31,8 +33,10 @@ class Branch:
 
 def middle(values: Complex) -> Complex:
     """Return the medians of the real and imaginary parts along the last axis, skipping NaN."""
-    median = np.median if np.isfinite(values).all() else np.nanmedian
-    return median(values.real, axis=-1) + 1j * median(values.imag, axis=-1)
+    parts = np.sort([values.real, values.imag])  # NaN sorts last
+    last = np.maximum(np.sum(~np.isnan(parts), axis=-1, keepdims=True) - 1, 0)
+    real, imaginary = np.take_along_axis(parts, (last + np.arange(2)) // 2, -1).mean(axis=-1)
+    return real + 1j * imaginary
 
 
 def running_median(trace: Complex, size: int) -> Complex:
@@ -57,6 +61,7 @@ class _Search:
         """The step in βl between branches; a reflected wave passes the sample twice."""
         return np.pi if self.holder.shorted else 2 * np.pi
 
+    @cached_property
     def interface(self) -> tuple[Complex, Complex] | None:
         """Return a face's reflection and exp(−γl), if the data give them without a trial ε."""
         data, counts = symmetric(self.s)
@@ -64,27 +69,27 @@ class _Search:
 
     def path(self, rho: Complex) -> Complex:
         """Return the γl, on any branch, that the data imply if a face reflects `rho`."""
+        if known := self.interface:
+            return -np.log(known[1] + 1e-300).astype(complex)
         holder, (r, t) = self.holder, symmetric(self.s)[0]
         if holder.shorted:
             seen, end = holder.inside(r), holder.termination
             return -np.log((seen - rho) * (1 - rho * end) / ((1 - rho * seen) * (end - rho))) / 2
-        if known := self.interface():
-            return -np.log(known[1] + 1e-300) + np.zeros_like(rho)
         # 1/t = a/P + bP, whatever surrounds the sample.
         one, quarter = (1 / holder.stack(rho, passage)[1] for passage in (1.0, 1j))
         a, b = (one + 1j * quarter) / 2, (one - 1j * quarter) / 2
         return -np.log(2 * a * t / (1 + np.sqrt(1 - 4 * a * b * t**2)) + 1e-300)
 
-    def follow(self, eps: Complex) -> Complex:
-        """Return the γl of the data that lies nearest to that of a trial ε."""
+    def start(self, eps: Complex, follows: bool) -> Complex:
+        """Return the γl of a trial ε, or if it `follows` the data, theirs nearest to that."""
         rho, trial = self.holder.waves(eps)
-        return nearest_branch(self.path(rho), trial, self.period)
+        return nearest_branch(self.path(rho), trial, self.period) if follows else trial
 
-    def fit(self, path: Complex, steps: int) -> Complex:
+    def fit(self, path: Complex, rough: bool) -> Complex:
         """Return ε and μ by least squares, started from γl."""
-        known = self.interface() if self.magnetic else None
+        known = self.interface if self.magnetic else None
         start = np.stack(self.holder.material(path, known[0] if known else None))
-        return least_squares(self.holder, self.s, start, 1 + self.magnetic, steps=steps)
+        return least_squares(self.holder, self.s, start, 1 + self.magnetic, rough=rough)
 
 
 def _scan(search: _Search, highest_index: float) -> list[complex]:
@@ -102,7 +107,7 @@ def _scan(search: _Search, highest_index: float) -> list[complex]:
     return list(eps[np.union1d(best, peaks[:3])] + 0j)
 
 
-def _unwrapped(search: _Search) -> tuple[Real, Real]:
+def _unwrapped(search: _Search) -> tuple[Real, float]:
     """Return the phase lag of the wave through the sample, and βl by the group delay."""
     holder = search.holder
     wave = symmetric(search.s)[0][0 if holder.shorted else 1]
@@ -111,11 +116,20 @@ def _unwrapped(search: _Search) -> tuple[Real, Real]:
         lag = (lag + np.unwrap(np.angle(holder.termination))) / 2
     k0 = holder.frequency / HERTZ_PER_WAVENUMBER * holder.length
     if np.ptp(k0) == 0:
-        return lag, np.zeros(1)
+        return lag, 0.0
     # In a guide d(βl)/d(ln f) = βl + (kc l)²/βl, of which the larger root is taken.
     slope = k0.mean() * np.polyfit(k0 - k0.mean(), lag, 1)[0]
     cutoff = holder.mode.cutoff * holder.length
-    return lag, np.array([slope + np.sqrt(max(slope**2 - 4 * cutoff**2, 0))]) / 2
+    return lag, float(slope + np.sqrt(max(slope**2 - 4 * cutoff**2, 0))) / 2
+
+
+def _unexplained_change(values: Complex, frequency: Real) -> float:
+    """Return a cost for an ε or μ that changes over the band by more than its own loss implies."""
+    halves = np.array_split(np.arange(len(values)), 2)
+    low, high = (middle(values[half]) for half in halves)
+    span = np.log(np.median(frequency[halves[1]]) / np.median(frequency[halves[0]]))
+    width = 0.01 + span * (0.02 + abs(np.sin(np.angle(low + high))))
+    return float(4 * np.log(1 + (abs(np.log(high / low)) / width) ** 2 / 2) + 3 * np.log(width))
 
 
 def _cost(search: _Search, values: Complex) -> tuple[float, float]:
@@ -125,19 +139,18 @@ def _cost(search: _Search, values: Complex) -> tuple[float, float]:
     if good.mean() < 0.5:
         return np.inf, np.inf
     squares = np.mean(abs(residuals(holder, search.s, values)) ** 2, axis=0)[good]
-    misfit = float(np.mean(np.minimum(squares, np.quantile(squares, 0.9))))
+    misfit = float(np.mean(np.minimum(squares, np.sort(squares)[int(0.9 * len(squares))])))
     path, product = holder.waves(*values)[1][good], middle(values.prod(axis=0))
-    loss = abs(float(np.median(path.real)))
-    cost = (min(float(np.median(path.real)), 0) / 0.05) ** 2
+    decay = float(middle(path).real)
+    loss = abs(decay)
+    cost: Any = (min(decay, 0) / 0.05) ** 2
     cost += 8 * (product.real < 0.9 and -product.imag < 0.3 * abs(product.real))
     cost += 0.3 * np.log(1 + abs(product))  # settles ties in favour of the lowest branch
     if search.magnetic:
         cost += float(np.sum((np.maximum(np.sin(np.angle(middle(values))), 0) / 0.15) ** 2))
-    x = np.log(holder.frequency[good])
+    x = holder.frequency[good]
     if np.ptp(x) > 0:
         drift = (path - holder.waves(product)[1][good]).imag
-        # Low frequencies of a wide sweep are weighted as in a linear fit.
-        x = np.exp(x - x.max())
         x = x / x.mean() - 1
         slope = float(x @ drift / (x @ x))
         ripple = float(np.std(drift - slope * x))
@@ -145,7 +158,9 @@ def _cost(search: _Search, values: Complex) -> tuple[float, float]:
         expected, width = -0.3 * loss, np.hypot(0.12 * search.period, 0.6 * loss)
         width = np.hypot(width, (0.005 + min(ripple, 0.3) / 2) / x.std())
         cost += 9 * np.log(1 + ((slope - expected) / width) ** 2 / 6)
-        cost += 4 * np.log(1 + (ripple / (0.2 + 0.3 * loss)) ** 2)
+        cost += 4 * np.log(1 + (ripple / (0.04 + 0.3 * loss)) ** 2)
+        if search.magnetic and good.sum() >= 8:
+            cost += sum(_unexplained_change(row[good], holder.frequency[good]) for row in values)
     return misfit, float(cost)
 
 
@@ -172,37 +187,40 @@ def _mend(search: _Search, values: Complex) -> Complex:
     return values
 
 
-def find_branch(holder: Holder, s: Complex, magnetic: bool, guess: complex | None) -> Branch:
-    """Fit ε (and μ) on the most plausible branch, or on the one nearest to a `guess` of εμ."""
-    search, points = _Search(holder, s, magnetic), s.shape[1]
-    some = spread_out(points, _SAMPLED)
-    few, period = search.take(some), search.period
+def _candidates(search: _Search, few: _Search, guess: complex | None) -> list[tuple[Complex, bool]]:
+    """Return trial values of ε at every point, and whether each is to follow the data."""
+    holder, period, points = search.holder, search.period, search.s.shape[1]
     lag, by_delay = _unwrapped(search)
     k0l = float(holder.frequency.mean()) / HERTZ_PER_WAVENUMBER * holder.length
-    highest = max(12, 1.3 * by_delay[0] / k0l, min(3 * period / k0l, 100))
-
-    # A candidate is a trial ε for each point, and the data's γl is taken nearest to its own.
-    trials = [np.full(points, eps) for eps in _scan(few, min(highest, 1000))]
-    turns = np.arange(-2, 3) + round((by_delay[0] - lag.mean()) / period)
+    highest = max(12, 1.3 * by_delay / k0l, min(3 * period / k0l, 100))
+    trials = [(np.full(points, eps), True) for eps in _scan(few, min(highest, 1000))]
+    turns = np.arange(-2, 3) + round((by_delay - lag.mean()) / period)
     lowest = np.ceil((-0.5 - np.median(lag)) / period)
     for turn in np.union1d(turns[turns >= lowest], [lowest, lowest + 1]):
-        trials.append(holder.material(1j * np.maximum(lag + turn * period, 0.01))[0])
-    if not magnetic and symmetric(s)[1][0]:
-        # An opaque sample shows only its impedance.
-        known = search.interface()
-        rho = known[0] if known else holder.inside(symmetric(s)[0][0])
-        ratio = holder.impedance * (1 - rho) / (1 + rho)
-        trials.append(holder.material(holder.feed[0] * ratio * holder.length)[0])
-    opaque = len(trials) - 1 if not magnetic and symmetric(s)[1][0] else -1
+        trials.append((holder.material(1j * np.maximum(lag + turn * period, 0.01))[0], True))
+    data, counts = symmetric(search.s)
+    if counts[0] and not search.magnetic:  # An opaque sample shows only its impedance.
+        rho = search.interface[0] if search.interface else holder.inside(data[0])
+        gamma = holder.feed[0] * holder.impedance * (1 - rho) / (1 + rho)
+        trials.append((holder.material(gamma * holder.length)[0], False))
     if guess is not None:
-        trials.append(np.full(points, guess))
+        trials.append((np.full(points, guess), search.magnetic))
+    return trials
 
-    def start(part: _Search, number: int, eps: Complex) -> Complex:
-        as_it_is = number == opaque or (guess is not None and number == len(trials) - 1)
-        return part.holder.waves(eps)[1] if as_it_is and not magnetic else part.follow(eps)
 
-    paths = np.concatenate([start(few, *pair) for pair in enumerate(x[some] for x in trials)])
-    fits = search.take(np.tile(some, len(trials))).fit(paths, 15).reshape(2, len(trials), -1)
+def find_branch(holder: Holder, s: Complex, magnetic: bool, guess: complex | None) -> Branch:
+    """Fit ε (and μ) on the most plausible branch, or on the one nearest to a `guess` of εμ."""
+    search, some = _Search(holder, s, magnetic), spread_out(s.shape[1], _SAMPLED)
+    few = search.take(some)
+    # Of candidates that start alike the last is kept, which follows the phase from point to point.
+    trials, paths = [], np.empty((0, len(some)), dtype=complex)
+    for eps, follows in reversed(_candidates(search, few, guess)):
+        path = few.start(eps[some], follows)
+        if not (abs(paths - path).max(axis=1) < 1e-3).any():
+            trials.append((eps, follows))
+            paths = np.vstack([paths, path])
+    fits = search.take(np.tile(some, len(trials))).fit(paths.ravel(), rough=True)
+    fits = fits.reshape(2, len(trials), -1)
     misfits, costs = np.array([_cost(few, fits[:, i]) for i in range(len(trials))]).T
     # Errors of calibration do not average out, so the misfit counts as a few points only.
     costs += min(2 + len(some), 8) * np.log(misfits + 3e-4**2)
@@ -221,5 +239,5 @@ def find_branch(holder: Holder, s: Complex, magnetic: bool, guess: complex | Non
     others = np.where((apart > 0.3) & np.isfinite(costs), costs, np.inf)
     rival = int(np.argmin(others))
     margin = _ALIKE if guess is None else -_ALIKE
-    values = _mend(search, search.fit(start(search, chosen, trials[chosen]), 60))
+    values = _mend(search, search.fit(search.start(*trials[chosen]), rough=False))
     return Branch(values, products[rival] if others[rival] < costs[chosen] + margin else None)

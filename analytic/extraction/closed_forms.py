@@ -5,6 +5,7 @@ and returns ε and μ as an array (2, points).
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -101,11 +102,14 @@ def determinant(holder: Holder, s: Complex, near: Complex) -> Complex:
     return _root(holder, difference, near)
 
 
-def z_quadratic(holder: Holder, s: Complex, near: Complex) -> Complex:
-    """ε from 2 cosh γl = (1 + S21·S12 − S11·S22)/S21, on the root nearest to `near`."""
+def z_quadratic(holder: Holder, s: Complex, near: Complex, scale: Any = 1.0) -> Complex:
+    """ε from 2 cosh γl = (1 + S21·S12 − S11·S22)/S21, on the root nearest to `near`.
+
+    `scale` multiplies the determinant.
+    """
     r, t = symmetric(s)[0]
     if holder.window is None:
-        cosh = (1 + s[1] * s[2] - s[0] * s[3]) / (2 * t)
+        cosh = (1 + scale * (s[1] * s[2] - s[0] * s[3])) / (2 * t)
     else:
         r, t = holder.bare(r, t)
         cosh = (1 + t**2 - r**2) / (2 * t)

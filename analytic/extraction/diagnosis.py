@@ -21,7 +21,7 @@ _IMPEDANCES = ("wave", "power-voltage", "power-current", "voltage-current")
 
 
 def ill_conditioned(
-    holder: Holder, s: Complex, estimate: Estimate, noise: Real, singular: bool
+    holder: Holder, s: Complex, near: Complex, estimate: Estimate, noise: Real, singular: bool
 ) -> Mask:
     """Return the points at which the method magnifies errors too much to be trusted."""
     if estimate.basis is not None:
@@ -30,7 +30,7 @@ def ill_conditioned(
     gain = np.nan_to_num((size / abs(estimate.values)).max(axis=0), nan=np.inf)
     bad = (gain > max(20, 10 * np.median(gain))) | (gain * noise > 0.1) | ~np.isfinite(gain)
     (_, t), counts = symmetric(s)
-    path = holder.waves(*estimate.values)[1]
+    path = holder.waves(*near)[1]  # The least-squares εμ holds where the estimate does not.
     if singular:
         bad |= (abs(1 - np.exp(-2 * path)) < 0.25) & (path.imag > np.pi / 2)
     if counts[1] and (singular or not counts[0]):
@@ -74,11 +74,16 @@ def _renormalised(holder: Holder, planes: Complex, misfit: float) -> str | None:
     fits = []
     for name in _IMPEDANCES:
         try:
-            network = as_network(holder.frequency, planes)
-            undone = undo_renormalisation(network, holder.guide, impedance=name)
+            networks = (as_network(holder.frequency, planes + nudge) for nudge in (0, 1e-6))
+            undone, nudged = (
+                as_traces(undo_renormalisation(network, holder.guide, impedance=name))
+                for network in networks
+            )
         except InputError:
             break
-        fits.append((_refitted(holder, as_traces(undone))[0], name))
+        # The change of impedance shrinks the misfit of a strong reflection along with everything.
+        scale = min(float(np.median(abs(nudged - undone))) / 1e-6, 1)
+        fits.append((_refitted(holder, undone)[0] / scale, name))
     if not fits or not min(fits)[0] < misfit:
         return None
     return (
@@ -89,10 +94,12 @@ def _renormalised(holder: Holder, planes: Complex, misfit: float) -> str | None:
 
 def _likely_cause(holder: Holder, planes: Complex, values: Complex, magnetic: bool) -> str:
     """Try other explanations, and name the one that removes most of the misfit."""
-    misfit = rms(residuals(holder, planes / holder.delays, values))
-    if magnetic or not symmetric(planes)[1].all():
+    s = planes / holder.delays
+    misfit = rms(residuals(holder, s, values))
+    one_sided = rms(s - symmetric(s)[0][[0, 1, 1, 0]])
+    if magnetic or not symmetric(s)[1].all() or one_sided > 0.85 * misfit:
         return (
-            "a sample that is not uniform or not flat, or a calibration error, since the two "
+            "a sample that is graded, tilted or not flat, or a calibration error, since the two "
             "directions disagree"
         )
     if misfit > 0.02:
@@ -137,14 +144,16 @@ def of_fit(
     misfit, some = rms(residuals(holder, s, values)), spread_out(s.shape[1], 24)
     few, planes = holder.take(some), (s * holder.delays)[:, some]
     if misfit > max(3 * rms(error), GOOD_FIT):
+        slope = np.median(np.linalg.norm(few.jacobian(values[:, some], 1)[0], axis=0))
         yield (
-            f"Poor fit: the data depart from the model by {misfit:.2g} rms, which the noise and "
-            "stated S-parameter uncertainties do not explain, so the error bars may be too small. "
+            f"Poor fit: the data depart from the model by {misfit:.2g} rms, more than the noise "
+            "and the stated S-parameter uncertainties explain. The error bars leave that out, and "
+            f"it is worth about {misfit / slope:.1g} in ε. "
             f"The likely cause is {_likely_cause(few, planes, values[:, some], magnetic)}."
         )
     # Renormalised data are matched exactly by a false μ.
-    is_odd = magnetic and abs(np.log(middle(values[1]))) > 0.5
-    if is_odd and (advice := _renormalised(few, planes, max(3 * rms(error), 0.01))):
+    is_odd = magnetic and middle(values[1]).real > 2
+    if is_odd and (advice := _renormalised(few, planes, max(3 * rms(error), GOOD_FIT))):
         yield f"μ may be false: a non-magnetic sample fits as well if {advice}."
 
 
@@ -183,7 +192,12 @@ def of_result(result: Extraction) -> Iterator[str]:
         yield "Every point is flagged, so there is no band summary. Try another method or length."
         return
     summary = result.summary
-    if np.mean([flag.startswith(("no ", "ill")) for flag in result.flags]) > 0.3:
+    if result.noise > 0.03:
+        yield (
+            f"The traces scatter by {result.noise:.2g} from point to point, too much for linear "
+            "error bars. Check the connections, average more, or sweep in finer steps."
+        )
+    if sum(map(result.flags.count, ("no solution", "ill-conditioned"))) > 0.3 * len(trusted):
         yield "Much of the band is ill-conditioned or has no solution. Try another method."
     for name, symbol in (("eps", "ε"), ("mu", "μ"))[: 1 + result.magnetic]:
         loss, uncertainty = summary[f"{name}_loss"], np.nan_to_num(summary[f"u_{name}_loss"])

@@ -10,7 +10,6 @@ import numpy as np
 
 from analytic.extraction.holder import Complex, Holder, Real, measured, symmetric
 
-_MOST_STEPS = 60
 _LONGEST_STEP = 0.6  # in γl; a longer one could land on another branch
 
 
@@ -30,32 +29,38 @@ def pseudo_inverse(jacobian: Complex, counts: Real, damping: Real | float = 0.0)
 
 
 def least_squares(
-    holder: Holder, s: Complex, start: Complex, unknowns: int = 1, *, steps: int = _MOST_STEPS
+    holder: Holder, s: Complex, start: Complex, unknowns: int = 1, *, rough: bool = False
 ) -> Complex:
     """Return the ε (and μ) nearest to `start` that fit all traces best, by Levenberg-Marquardt."""
+    steps, tolerance = (12, 1e-5) if rough else (60, 1e-8)
     data, counts = symmetric(s)
     values = start.astype(complex)
-    residual = data - holder.response(*values)
-    cost = counts @ abs(residual) ** 2
+    rho, path = holder.waves(*values)
+    model = holder.stack(rho, np.exp(-path))
+    cost = counts @ abs(data - model) ** 2
     damping = np.zeros(len(cost))
-    active = np.flatnonzero(np.isfinite(cost))
+    active, part = np.flatnonzero(np.isfinite(cost)), holder
     for _ in range(steps):
         if not active.size:
             break
-        part, old = holder.take(active), values[:, active]
-        inverse = pseudo_inverse(part.jacobian(old, unknowns), counts, damping[active])
+        part = part if active.size == len(part.frequency) else holder.take(active)
+        old, target, fitted = values[:, active], data[:, active], model[:, active]
+        inverse = pseudo_inverse(part.jacobian(old, unknowns, fitted), counts, damping[active])
         step = np.zeros_like(old)
-        step[:unknowns] = (inverse * residual[:, active]).sum(axis=1)
-        stride = abs(part.waves(*(old + step))[1] - part.waves(*old)[1])
-        new = old + step / np.maximum(1, stride / _LONGEST_STEP)
-        new_residual = data[:, active] - part.response(*new)
-        new_cost = counts @ abs(new_residual) ** 2
+        step[:unknowns] = (inverse * (target - fitted)).sum(axis=1)
+        new = old + step
+        rho, new_path = part.waves(*new)
+        if ((stride := abs(new_path - path[active]) / _LONGEST_STEP) > 1).any():
+            new = old + step / np.maximum(1, stride)
+            rho, new_path = part.waves(*new)
+        fitted = part.stack(rho, np.exp(-new_path))
+        new_cost = counts @ abs(target - fitted) ** 2
         better = new_cost <= cost[active] * (1 + 1e-12)
         taken = active[better]
-        values[:, taken], residual[:, taken] = new[:, better], new_residual[:, better]
-        cost[taken] = new_cost[better]
+        values[:, taken], model[:, taken] = new[:, better], fitted[:, better]
+        cost[taken], path[taken] = new_cost[better], new_path[better]
         damping[active] = np.where(better, damping[active] / 10, 1 + 4 * damping[active])
-        active = active[(abs(step) > 1e-9 * abs(old)).any(axis=0)]
+        active = active[(abs(step) > tolerance * abs(old)).any(axis=0)]
     return values
 
 
@@ -91,7 +96,7 @@ def fit_length(
     def misfit(change: float, near: Complex) -> tuple[Complex, Complex]:
         holder = changed(change)
         s = planes / holder.delays
-        values = least_squares(holder, s, near, steps=12)
+        values = least_squares(holder, s, near, rough=True)
         return np.nan_to_num(residuals(holder, s, values)).ravel(), values
 
     change, probe = 0.0, 1e-3 * reach

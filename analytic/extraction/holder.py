@@ -28,7 +28,7 @@ def slab_waves(rho: Any, passage: Any) -> tuple[Complex, Complex]:
 
 def measured(s: Complex) -> Mask:
     """Return which of the four traces are present."""
-    return np.isfinite(s).any(axis=-1)
+    return np.asarray(np.isfinite(s).any(axis=-1))
 
 
 def symmetric(s: Complex) -> tuple[Complex, Real]:
@@ -102,8 +102,8 @@ class Holder:
             mu = np.ones_like(gamma)
         else:
             mu = gamma * (1 + rho) / ((1 - rho) * self.feed[1] * self.impedance) - wall
-        axial = mode.cutoff**2 * (1 - depth * mode.axial_wall_factor / mu) / mu
-        return (axial - gamma**2 / (mu + wall)) / (self.frequency / HERTZ_PER_WAVENUMBER) ** 2, mu
+        k0 = self.frequency / HERTZ_PER_WAVENUMBER
+        return (self._line(0.0, mu)[0] ** 2 - gamma**2) / (k0**2 * (mu + wall)), mu
 
     @cached_property
     def _window_waves(self) -> tuple[Complex, Complex]:
@@ -138,8 +138,8 @@ class Holder:
     def termination(self) -> Complex:
         """The reflection of the short circuit, seen from the sample's back face."""
         (gamma, admittance), metal = self.feed, self.guide.metal
-        plate = 0.0 if metal is None else metal.penetration(self.frequency) * admittance
-        return self.outside((plate - 1) / (plate + 1) * np.exp(-2 * gamma * self.offsets[1]))
+        plate: Any = 0.0 if metal is None else metal.penetration(self.frequency) * admittance
+        return self.outside(np.exp(-2 * self.offsets[1] * gamma) * (plate - 1) / (plate + 1))
 
     def stack(self, rho: Any, passage: Any) -> Complex:
         """Return reflection and transmission at the outer faces, along a new first axis."""
@@ -157,14 +157,17 @@ class Holder:
         rho, path = self.waves(eps, mu)
         return self.stack(rho, np.exp(-path))
 
-    def jacobian(self, values: Complex, unknowns: int) -> Complex:
-        """Return the derivatives of `response` by ε and by μ, as (unknowns, 2, points)."""
+    def jacobian(self, values: Complex, unknowns: int, here: Complex | None = None) -> Complex:
+        """Return the derivatives of `response` by ε and by μ, as (unknowns, 2, points).
+
+        `here` is the response at `values`, if it is at hand.
+        """
+        here = self.response(*values) if here is None else here
         columns = []
         for row in range(unknowns):
             step = np.zeros_like(values)
-            step[row] = 1e-7 * (abs(values[row]) + 0.1)
-            change = self.response(*(values + step)) - self.response(*(values - step))
-            columns.append(change / (2 * step[row]))
+            step[row] = 2e-8 * (abs(values[row]) + 0.1)
+            columns.append((self.response(*(values + step)) - here) / step[row])
         return np.stack(columns)
 
     @cached_property

@@ -10,7 +10,7 @@ from analytic.errors import InputError, finite_complex, one_of, positive
 from analytic.extraction import diagnosis
 from analytic.extraction.holder import Holder
 from analytic.extraction.inversion import Inversion, Request, invert
-from analytic.extraction.methods import METHODS, TABLE, TWO_TRACE
+from analytic.extraction.methods import METHODS, TABLE, TWO_TRACE, simion
 from analytic.extraction.propagation import contributions
 from analytic.extraction.result import Extraction
 from analytic.extraction.sweep import (
@@ -110,8 +110,11 @@ def extract(
             if thru is not None:
                 raise InputError("thru serves only the method 'two-trace'. Choose it, or a TRL.")
             sweep.correct(holder, file.network, calibration, bare)
-            sweep.planes = TABLE[method].select(method, sweep.planes, request.magnetic)
-            found = invert(sweep, holder, TABLE[method], request)
+            chosen = TABLE[method]
+            if method == "z-quadratic" and sweep.model_error is not None:
+                chosen = simion(sweep.frequency, sweep.model_error)
+            sweep.planes = chosen.select(method, sweep.planes, request.magnetic)
+            found = invert(sweep, holder, chosen, request)
         if gap:
             found = _without_gap(found, sweep, guide, gap, gap_model, request)
         eps, mu = found.values
@@ -126,7 +129,7 @@ def extract(
         frequency=sweep.frequency,
         eps=eps,
         mu=mu,
-        flags=tuple(map(str, sweep.flags)),
+        flags=tuple(sweep.flags.tolist()),
         budget=budget,
         corrections=tuple(sweep.steps),
         _holder=holder,

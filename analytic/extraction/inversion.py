@@ -15,7 +15,7 @@ from analytic.extraction.methods import Method
 from analytic.extraction.networks import as_network
 from analytic.extraction.noise import deviation, trace_noise
 from analytic.extraction.notches import find_notches
-from analytic.extraction.position import FEW_POINTS, displacement
+from analytic.extraction.position import FEW_POINTS, aligned, displacement
 from analytic.extraction.propagation import Estimate, geometry_errors, polar_errors
 from analytic.extraction.sweep import BELOW_CUTOFF, Sweep
 from analytic.units import LENGTH
@@ -55,7 +55,9 @@ def _stated_errors(
     """Yield the errors of the traces that the user or the file states."""
     if sweep.stated is not None:
         yield "file", polar_errors(s, *(part[:, usable] for part in sweep.stated))
-    for name, along, across in (("s", 1, 1), ("magnitude", abs(s), 0), ("phase", 0, abs(s))):
+    level = np.hypot(s.real, s.imag)
+    shapes: dict[str, Any] = {"s": (1, 1), "magnitude": (level, 0), "phase": (0, level)}
+    for name, (along, across) in shapes.items():
         if size := sizes.get(name):
             yield name, np.nan_to_num(polar_errors(s, size * along, size * across))
 
@@ -118,7 +120,8 @@ def invert(sweep: Sweep, whole: Holder, method: Method, request: Request) -> Inv
     shift = displacement(holder.take(sound), (planes / holder.delays)[:, sound])
     holder = holder.moved(shift, -shift)
     s = planes / holder.delays
-    branch = find_branch(holder, s, magnetic, request.guess)
+    data = aligned(s) if shift else s
+    branch = find_branch(holder, data, magnetic, request.guess)
     is_one_way = tuple(symmetric(s)[1] > 0) == (True, True) and not measured(s)[[0, 3]].all()
     if is_one_way and method.fits_position and not magnetic and sound.sum() >= FEW_POINTS:
         shift, spread = _one_way_shift(
@@ -126,7 +129,8 @@ def invert(sweep: Sweep, whole: Holder, method: Method, request: Request) -> Inv
         )
         if shift:
             holder = holder.moved(shift, -shift)
-            s, sizes["position"] = planes / holder.delays, spread
+            data = s = planes / holder.delays
+            sizes["position"] = spread
             branch = find_branch(holder, s, magnetic, request.guess)
     near = branch.values
     if branch.rival is not None:
@@ -144,9 +148,10 @@ def invert(sweep: Sweep, whole: Holder, method: Method, request: Request) -> Inv
     level = np.zeros(s.shape[1]) if noise is None else deviation(noise, s)
     stated = dict(_stated_errors(sweep, usable, s, sizes))
     error = np.linalg.norm([level, *(deviation(part, s) for part in stated.values())], axis=0)
-    if noise is None and not stated:
+    if (noise is None or s.shape[1] < FEW_POINTS) and not stated:
+        outcome = "leave it out" if noise is None else "rest on the misfit alone"
         sweep.notes.append(
-            "There are too few points to estimate the noise, so the uncertainties leave it out. "
+            f"There are too few points to estimate the noise, so the uncertainties {outcome}. "
             "Give the uncertainty of s."
         )
 
@@ -154,12 +159,13 @@ def invert(sweep: Sweep, whole: Holder, method: Method, request: Request) -> Inv
     for notch in notches:
         inside = (sweep.frequency >= notch.start) & (sweep.frequency <= notch.stop)
         sweep.flag(f"notch {notch.label}".strip(), inside)
-    used = (sweep.flags[usable] == "") & np.isfinite(near).all(axis=0)
-    used = used if used.any() else np.isfinite(near).all(axis=0)
-    estimate = method.estimate(holder, s, near, used, unknowns)
+    solved = np.asarray(np.isfinite(near).all(axis=0))
+    used = solved & (sweep.flags[usable] == "")
+    used = used if used.any() else solved
+    estimate = method.estimate(holder, data, near, used, unknowns)
     values = estimate.values
     sweep.flag(np.where(np.isfinite(values).all(axis=0), "", "no solution"), usable)
-    bad = diagnosis.ill_conditioned(holder, s, estimate, level, magnetic or method.singular)
+    bad = diagnosis.ill_conditioned(holder, s, near, estimate, level, magnetic or method.singular)
     sweep.flag(np.where(bad, "ill-conditioned", ""), usable)
 
     sweep.notes += diagnosis.of_notches(notches)

@@ -1,7 +1,7 @@
 """The methods by name, with what each needs and finds."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,7 +11,7 @@ from analytic.extraction import closed_forms as forms
 from analytic.extraction import stages
 from analytic.extraction.broadband import fit_band
 from analytic.extraction.fabry_perot import fabry_perot
-from analytic.extraction.holder import Complex, Holder, Mask
+from analytic.extraction.holder import Complex, Holder, Mask, Real
 from analytic.extraction.propagation import Estimate, Solver, of_least_squares, of_solver
 
 TRACES = ("S11", "S21", "S12", "S22")
@@ -93,6 +93,21 @@ TABLE = {
     "debye": _on_any_traces(partial(fit_band, debye=True)),
 }
 TWO_TRACE = "two-trace"
+
+
+def simion(frequency: Real, excess: Complex) -> Method:
+    """Return the z-quadratic for data that a thru and a short have de-embedded.
+
+    The `excess` transmission of the empty holder is then an error of the transitions' model. It
+    was divided out of all traces, but does not affect the determinant, which gets it back.
+    """
+
+    def solve(holder: Holder, s: Complex, near: Complex) -> Complex:
+        scale = excess[np.searchsorted(frequency, holder.frequency)] ** 2
+        return forms.z_quadratic(holder, s, near, scale)
+
+    return replace(TABLE["z-quadratic"], estimate=_pointwise(solve, forms.z_quadratic))
+
 
 METHODS = (*TABLE, TWO_TRACE)
 """The names that `extract` takes as its method. The first is the default."""

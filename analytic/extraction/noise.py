@@ -4,11 +4,13 @@ The idea is that of Sun et al. (2019), appendix C. A long sample's traces swing 
 points, so the fitted model is taken off first, and the trend is a moving parabola.
 """
 
+from functools import cache
+
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
 
 from analytic.extraction.fitting import residuals
-from analytic.extraction.holder import Complex, Holder, Real, measured
+from analytic.extraction.holder import Complex, Holder, Real, measured, symmetric
 
 WINDOW = 11
 _NEIGHBOURS = 151
@@ -23,17 +25,51 @@ def signal_to_noise(magnitude: Real, window: int = 10) -> tuple[float, float]:
         return float(10 * np.log10(ratio)), float(-20 * np.log10(2 * abs(noise).max()))
 
 
-def scatter(trace: Complex) -> Complex:
-    """Return the departures from a moving parabola, scaled so that white noise keeps its size."""
+@cache
+def _off_parabola() -> Real:
     basis = np.linalg.qr(np.vander(np.arange(WINDOW) - WINDOW // 2, 3))[0]
     rest = np.eye(WINDOW) - basis @ basis.T
-    rest /= np.sqrt(np.diag(rest))[:, None]
-    half = WINDOW // 2
+    return rest / np.sqrt(np.diag(rest))[:, None]
+
+
+def scatter(trace: Complex) -> Complex:
+    """Return the departures from a moving parabola, scaled so that white noise keeps its size."""
+    rest, half = _off_parabola(), WINDOW // 2
     inner = np.convolve(trace, rest[half], mode="valid")
     return np.concatenate([rest[:half] @ trace[:WINDOW], inner, rest[-half:] @ trace[-WINDOW:]])
 
 
-def _local_mean(array: Real) -> Real:
+def _absorbed(holder: Holder, s: Complex, values: Complex, unknowns: int) -> Complex:
+    """Return the noise that the fit has taken up, from the scatter of ε and μ about a parabola.
+
+    The parabola is weighted, since the sensitivity can change tenfold from one point to the next.
+    It follows their logarithms, in which a well-known product εμ is a straight line.
+    """
+    points, size = s.shape[1], 3 * unknowns
+    good = np.isfinite(values).all(axis=0)
+    found = np.where(good, values[:unknowns], 1).T
+    slopes = np.nan_to_num(holder.jacobian(values, unknowns)) * good * found.T[:, None]
+    weight = np.einsum("krn,r,lrn->nkl", slopes.conj(), symmetric(s)[1], slopes)
+    here = np.arange(points)[:, None]
+    window = np.clip(here - WINDOW // 2, 0, points - WINDOW) + np.arange(WINDOW)
+    powers = np.vander(((window - here) / WINDOW).ravel(), 5, True).reshape(points, -1, 5).mT
+    moments = (powers @ weight[window].reshape(points, WINDOW, -1))[
+        :, np.add.outer(*[range(3)] * 2)
+    ]
+    normal = (
+        moments.reshape(points, 3, 3, unknowns, unknowns).swapaxes(2, 3).reshape(-1, size, size)
+    )
+    normal += np.eye(size) * (1e-12 * abs(normal).max(axis=(1, 2), keepdims=True) + 1e-200)
+    logarithms = np.log(abs(found)) + 1j * np.unwrap(np.angle(found), axis=0)
+    steps = logarithms[:, None] - logarithms[window]
+    pull = np.einsum("nwkl,nwl->nwk", weight[window], steps)
+    at_centre = np.linalg.inv(normal)[:, :unknowns]
+    departure = at_centre @ (powers[:, :3] @ pull).reshape(points, size, 1)
+    leverage = np.einsum("nkl,nlk->n", at_centre[..., :unknowns], weight).real / unknowns
+    return np.einsum("krn,nk->rn", slopes, departure[..., 0]) / np.sqrt(1 - leverage.clip(0, 0.95))
+
+
+def _local_mean(array: np.ndarray) -> Real:
     return uniform_filter1d(array, min(_NEIGHBOURS, array.shape[-1]), mode="reflect")
 
 
@@ -55,15 +91,14 @@ def trace_noise(holder: Holder, s: Complex, values: Complex, unknowns: int) -> C
     left = residuals(holder, s, values)
     size = 2 * len(rows)
     if points < 2 * WINDOW:
-        if (spare := len(rows) - unknowns) <= 0:
+        distinct = len(rows) - sum(np.allclose(s[i], s[3 - i], 1e-12, 0) for i in (0, 1))
+        if (spare := distinct - unknowns) <= 0:
             return None
         variance = np.nanmean(abs(left) ** 2) * len(rows) / spare / 2
         factor = np.broadcast_to(np.sqrt(variance) * np.eye(size), (points, size, size))
         along = np.ones(left.shape)
     else:
-        # The fit has absorbed part of the noise, which shows as the scatter of ε and μ.
-        jitter = np.stack([scatter(row) for row in values[:unknowns]])
-        absorbed = (holder.jacobian(values, unknowns) * jitter[:, None]).sum(axis=0)[[0, 1, 1, 0]]
+        absorbed = _absorbed(holder, s, values, unknowns)[[0, 1, 1, 0]]
         noise = np.empty_like(left)
         for i, row in enumerate(rows):
             modelled, plain = _clipped(scatter(left[i]) + absorbed[row]), _clipped(scatter(s[row]))

@@ -11,7 +11,7 @@ from analytic.extraction.holder import Complex, Holder, Mask, Real, measured
 
 _WINDOW = 0.05  # of the frequency: the trend is taken over this span
 _MATCH = 0.02  # measured notches have lain up to 1.4 % from their modes (Dawood and Lucyszyn)
-_FAINTEST = 1e-3
+_FAINTEST = 5e-4
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,8 @@ def find_notches(
     limit = np.maximum(5 * 2 * noise / np.sqrt(ways), max(_FAINTEST, 7 * ripple))
     notches = []
     free = np.ones(len(f), dtype=bool)
-    candidates = np.flatnonzero(excess > limit)
+    # Where the sweep is coarse, a broad resonance of the sample would look narrow too.
+    candidates = np.flatnonzero((excess > limit) & (np.gradient(f) < 0.025 * f))
     for peak in candidates[np.argsort(-excess[candidates])]:
         if not free[peak]:
             continue

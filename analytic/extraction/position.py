@@ -43,5 +43,16 @@ def displacement(holder: Holder, s: Complex) -> float:
     )
     points = len(turn)
     chance = 4.5 * cost / points if points >= FEW_POINTS else max(0.02**2 * points, 4 * cost)
-    is_clear = asymmetry(0.0) - cost > chance + 1e-12 * power and cost < 0.25 * power
+    gain = asymmetry(0.0) - cost
+    is_clear = gain > chance + 1e-12 * power and cost < 0.25 * power + min(gain, 0.4 * power)
     return shift if is_clear else 0.0
+
+
+def aligned(s: Complex) -> Complex:
+    """Return the traces with S11 and S22 turned to one phase, as their geometric mean has it.
+
+    This takes up what one displacement for the whole band leaves. Weak reflections stay.
+    """
+    product = s[0] * s[3].conj()
+    turn = np.exp(0.5j * np.angle(product + 0.05**2))
+    return np.stack([s[0] / turn, s[1], s[2], s[3] * turn])

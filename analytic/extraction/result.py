@@ -4,6 +4,7 @@ import html
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -70,10 +71,10 @@ class Extraction:
         with np.errstate(all="ignore"):
             return -self.eps.imag / self.eps.real
 
-    @property
+    @cached_property
     def trusted(self) -> Mask:
         """Where no flag is raised."""
-        return np.array([not flag for flag in self.flags], dtype=bool)
+        return np.array(self.flags, dtype=object) == ""
 
     def _total(self, quantity: str) -> Real:
         parts = [source[quantity] for source in self.budget.values()]

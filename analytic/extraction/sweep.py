@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import skrf
@@ -14,6 +14,7 @@ from analytic import calibration as corrections
 from analytic.errors import InputError, finite, one_of, positive, shorten
 from analytic.extraction.holder import Complex, Holder, Mask, Real, measured
 from analytic.extraction.networks import as_network, as_traces, in_trace_order
+from analytic.extraction.noise import signal_to_noise
 from analytic.extraction.propagation import TRACE_SOURCES, size_names
 from analytic.files import Measurement, read_measurement
 from analytic.guides import FreeSpace, Guide
@@ -21,7 +22,7 @@ from analytic.guides import guide as standard_guide
 from analytic.materials import Material, Walls
 from analytic.units import FREQUENCY, LENGTH
 
-Source = skrf.Network | Measurement | str | os.PathLike[str]
+Source: TypeAlias = skrf.Network | Measurement | str | os.PathLike[str]
 
 BELOW_CUTOFF = "below cutoff"
 _LONGEST = 10.0
@@ -107,7 +108,8 @@ def geometry(
         )
     if offsets is None:
         offsets = file.offsets or (0.0, 0.0)
-    if not isinstance(offsets, tuple | list | np.ndarray) or np.shape(offsets) != (2,):
+    offsets = offsets.tolist() if isinstance(offsets, np.ndarray) else offsets
+    if not isinstance(offsets, tuple | list) or len(offsets) != 2:
         raise InputError(f"offsets must be two lengths, but is {shorten(offsets)}.")
     front, back = (_metres("An offset", finite("An offset", offset)) for offset in offsets)
     return length, (front, back), notes
@@ -124,6 +126,9 @@ class Sweep:
     steps: list[str] = field(default_factory=list)
     stated: tuple[Real, Real] | None = None
     """The file's standard uncertainties along and across each trace."""
+
+    model_error: Complex | None = None
+    """What the empty holder shows of the error of a thru-and-short calibration."""
 
     @classmethod
     def of(cls, file: Measurement) -> "Sweep":
@@ -180,14 +185,19 @@ class Sweep:
             loaded = corrections.correct_by_empty(
                 loaded, holder.guide, empty=reference, length=max(total, 0.0)
             )
-        self.planes = as_traces(loaded)
+        before, self.planes = self.planes, as_traces(loaded)
+        if calibration is not None and calibration.method.lower() == "thru-and-short":
+            self.model_error = before[1] / self.planes[1]
         if holder.window or holder.impedance != 1:
             # The empty cell is no plain length of guide, and its own reflections are meant.
             cell = holder.response(*holder.guide.fill_constants(self.frequency))[1]
             self.planes *= cell * np.exp(holder.feed[0] * (holder.length + windows))
         else:
             self.notes += [str(warning.message) for warning in caught]
-        self.steps.append("corrected by the empty holder")
+        level, step = abs(reference.s[:, 1, 0]), "corrected by the empty holder"
+        if len(level) > 30 and np.isfinite(ratio := signal_to_noise(level)[0]):
+            step += f" (signal to noise {ratio:.0f} dB)"
+        self.steps.append(step)
 
     def usable(self, holder: Holder) -> Mask:
         """Flag the points below cutoff or without data, and return the others."""

@@ -1,7 +1,7 @@
 """Plots of an extraction. Each function returns a Matplotlib figure and leaves pyplot alone."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -94,8 +94,9 @@ def plot_fit(result: Extraction) -> "Figure":
     ):
         if not np.isfinite(data).any():
             continue
-        style = {"color": f"C{number}", "lw": 2.5, "alpha": 0.55, "marker": marker}
-        for trace, options in ((data, style | {"label": name}), (model, {"color": "k", "lw": 0.6})):
+        style: dict[str, Any] = {"color": f"C{number}", "lw": 2.5, "alpha": 0.55, "marker": marker}
+        thin: dict[str, Any] = {"color": "k", "lw": 0.6}
+        for trace, options in ((data, style | {"label": name}), (model, thin)):
             level.plot(ghz, 20 * np.log10(abs(trace) + 1e-12), **options)
             phase.plot(ghz, np.degrees(np.angle(trace)), **options)
         rest.semilogy(ghz, abs(data - model) + 1e-16, color=f"C{number}", lw=0.7, marker=marker)
