@@ -35,7 +35,9 @@ from .model import (
 from .results.field import Field
 from .results.mode import Mode
 from .results.result import Result
+from .section import CrossSection, Outline, cutoffs
 from .simulation import find_modes, simulate
+from .studies import Normal, Study, Uniform, study
 
 __version__: str
 __all__ = [
@@ -46,6 +48,7 @@ __all__ = [
     "CoaxialGuide",
     "ComputationError",
     "Conductive",
+    "CrossSection",
     "Cylinder",
     "Debye",
     "Field",
@@ -59,6 +62,8 @@ __all__ = [
     "Metal",
     "Mode",
     "ModeSearch",
+    "Normal",
+    "Outline",
     "ParallelPlateGuide",
     "Post",
     "RectangularGuide",
@@ -66,13 +71,17 @@ __all__ = [
     "RidgedGuide",
     "Sample",
     "Settings",
+    "Study",
     "Sweep",
     "Tabulated",
     "Uniaxial",
+    "Uniform",
     "ValidityWarning",
     "Voxels",
+    "cutoffs",
     "find_modes",
     "guide",
     "load_job",
     "simulate",
+    "study",
 ]

@@ -28,6 +28,8 @@ def extrusion_axis(layout: Layout) -> int | None:
 class ExtrudedMesher:
     """A `Mesher` for a layout that has an `extrusion_axis`."""
 
+    warnings = ()
+
     def __init__(self, layout: Layout, axis: int) -> None:
         self.layout, self.axis = layout, axis
         self.regions, self.extent, self.planes = layout.regions, layout.extent, layout.planes

@@ -52,6 +52,10 @@ class Mesher(Protocol):
     def singular(self) -> bool:
         """Whether there are edges at which the field is singular."""
 
+    @property
+    def warnings(self) -> Sequence[str]:
+        """What the meshes cannot follow."""
+
     def is_flush(self, end: int) -> bool:
         """Tell whether a port may lie right on the contents' lower (0) or upper (1) end."""
 

@@ -45,6 +45,8 @@ def inner_planes(
 class UnstructuredMesher:
     """A `Mesher` for any layout in a closed guide."""
 
+    warnings = ()
+
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.regions, self.extent, self.planes = layout.regions, layout.extent, layout.planes

@@ -1,8 +1,6 @@
 """Which discretisation a job gets."""
 
-import warnings
-
-from analytic.errors import InputError, ValidityWarning
+from analytic.errors import InputError
 from wgfem.mesh.extruded import ExtrudedMesher, extrusion_axis
 from wgfem.mesh.mesher import Mesher
 from wgfem.model import Setup
@@ -16,6 +14,19 @@ def choose_scheme(setup: Setup, family: ModeFamily) -> Scheme:
     layout = setup.layout
     if not (layout.samples or layout.solids or setup.geometry):
         raise InputError("The guide is empty. Add a [[sample]]; eps = 1 gives an empty section.")
+    if (
+        setup.guide.shape == "parallel-plate"
+        and not setup.geometry
+        and setup.solver.mesher != "gmsh"
+    ):
+        from wgfem.planar import PlateScheme
+
+        return PlateScheme(setup)
+    if setup.posts and not setup.samples and setup.solver.mesher == "auto":
+        from wgfem.planar import HPlaneScheme
+
+        if HPlaneScheme.applies(setup):
+            return HPlaneScheme(setup)
     return TetrahedralScheme(setup, choose_mesher(setup), family)
 
 
@@ -40,7 +51,4 @@ def choose_mesher(setup: Setup) -> Mesher:
     from wgfem.mesh.imported import ImportedMesher
     from wgfem.mesh.step import StepMesher
 
-    mesher = StepMesher(setup, geometry) if geometry.is_step else ImportedMesher(setup, geometry)
-    for note in mesher.warnings:
-        warnings.warn(note, ValidityWarning, stacklevel=5)
-    return mesher
+    return StepMesher(setup, geometry) if geometry.is_step else ImportedMesher(setup, geometry)

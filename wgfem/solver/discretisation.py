@@ -79,6 +79,10 @@ class Scheme(Protocol):
     def singular(self) -> bool:
         """Whether convergence may be slow, so that the error can exceed the last difference."""
 
+    @property
+    def warnings(self) -> Sequence[str]:
+        """What the scheme cannot see of the job."""
+
     def size(self, level: int) -> Size | None:
         """Return the size of a level, or None when there is no such level."""
 

@@ -104,6 +104,7 @@ def _solve(setup: Setup, scheme: Scheme, family: ModeFamily, progress: Progress)
 
 def _material_warnings(setup: Setup, scheme: Scheme) -> list[str]:
     notes = [note for region in scheme.regions for note in survey(region, setup.full_band).warnings]
+    notes += scheme.warnings
     for region in scheme.regions:
         for tensor in (region.material.permittivity, region.material.permeability):
             for pole in (pole for model in tensor.models for pole in model.poles()):

@@ -46,7 +46,7 @@ class TetrahedralScheme:
 
     def __init__(self, setup: Setup, mesher: Mesher, family: ModeFamily) -> None:
         self.setup, self.mesher, self.family = setup, mesher, family
-        self.regions, self.planes = mesher.regions, mesher.planes
+        self.regions, self.planes, self.warnings = mesher.regions, mesher.planes, mesher.warnings
         self.surveys = [survey(region, setup.full_band) for region in self.regions]
         self.wavenumber = max(item.wavenumber for item in self.surveys)
         rough = any(s.jumps[0] or s.jumps[1] or s.singular_walls for s in self.surveys)
