@@ -1,0 +1,121 @@
+"""The ways from a measurement to ε: a method, with a calibration and a model of the gap."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from analytic.errors import InputError, ValidityWarning, one_of, shorten
+from analytic.extraction import METHODS, Extraction, extract
+from analytic.extraction.methods import TABLE, TWO_TRACE
+from analytic.extraction.propagation import TRACE_SOURCES
+from analytic.guides import Guide
+from analytic.materials import Material
+from wgfem.validation.analyser import Trial
+
+SHORTED = "shorted"
+CALIBRATIONS = ("trl", "unterminate")
+GAP_MODELS = ("capacitor", "resonance")
+BAND_MODELS = ("constant", "debye", "fabry-perot")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Statement:
+    """What the operator tells the extraction."""
+
+    guide: Guide
+    length: float
+    offsets: tuple[float, float]
+    shorted_offsets: tuple[float, float]
+    window: tuple[float, Material] | None
+    gap: Mapping[str, float]
+    magnetic: bool
+    guess: complex | None
+    uncertainties: Mapping[str, float]
+    has_transitions: bool
+    has_two_ports: bool
+
+
+@dataclass(frozen=True)
+class Route:
+    """A method of `analytic.extract` with its corrections, written as "nrw+trl+capacitor"."""
+
+    method: str
+    calibration: str | None = None
+    gap_model: str | None = None
+
+    @property
+    def name(self) -> str:
+        """The route as the user writes it."""
+        return "+".join(filter(None, (self.method, self.calibration, self.gap_model)))
+
+    @property
+    def can_find_mu(self) -> bool:
+        """Whether it suits a magnetic sample."""
+        is_able = self.method in TABLE and TABLE[self.method].magnetic is not False
+        return is_able and self.gap_model != "resonance"
+
+    def run(self, trial: Trial, told: Statement) -> Extraction:
+        """Extract from one trial; the doubts raised on the way join the result's warnings."""
+        left_out = [] if self.gap_model else ["clearance"]
+        left_out += TRACE_SOURCES if self.method == TWO_TRACE else []
+        options: dict[str, Any] = {
+            "length": told.length,
+            "offsets": told.shorted_offsets if self.method == SHORTED else told.offsets,
+            "window": told.window,
+            "magnetic": told.magnetic and self.can_find_mu,
+            "guess": told.guess,
+            "uncertainties": {n: u for n, u in told.uncertainties.items() if n not in left_out},
+        }
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ValidityWarning)
+            if self.gap_model:
+                options |= {"gap": told.gap, "gap_model": self.gap_model}
+            if self.calibration:
+                options["calibration"] = getattr(trial, self.calibration)
+            if self.method == TWO_TRACE:
+                options |= {name: trial.measure(name) for name in ("thru", "empty")}
+            network = trial.measure(SHORTED if self.method == SHORTED else "loaded")
+            result = extract(network, told.guide, method=self.method, **options)
+        raised = (str(item.message) for item in caught if item.category is ValidityWarning)
+        return replace(result, warnings=tuple(dict.fromkeys((*raised, *result.warnings))))
+
+
+def _parse(text: object, told: Statement) -> Route:
+    if not isinstance(text, str):
+        raise InputError(f"methods must list names such as 'nrw', but has {shorten(text)}.")
+    method, *extras = (word.strip() for word in text.split("+"))
+    one_of("method", method, METHODS)
+    for extra in extras:
+        one_of(f"The correction in {text!r}", extra, CALIBRATIONS + GAP_MODELS)
+    boxes, models = ([e for e in extras if e in kind] for kind in (CALIBRATIONS, GAP_MODELS))
+    if len(boxes) > 1 or len(models) > 1:
+        raise InputError(f"{text!r} has two corrections of one kind. Keep one.")
+    if models and not told.gap:
+        raise InputError(f"{text!r} corrects for a gap, but the sample has none. Give it a gap.")
+    if boxes and method == TWO_TRACE:
+        raise InputError(f"{text!r}: the two-trace fit takes raw data. Leave out the calibration.")
+    if method != SHORTED and not told.has_two_ports:
+        raise InputError(f"{text!r} needs two ports, but the job ends in a short. Use 'shorted'.")
+    usual = "trl" if told.has_transitions and method != TWO_TRACE else None
+    return Route(method, next(iter(boxes), usual), next(iter(models), None))
+
+
+def _usual(told: Statement) -> list[str]:
+    if not told.has_two_ports:
+        return [SHORTED]
+    names = list(METHODS)
+    if told.has_transitions:
+        names += ["least-squares+unterminate", "z-quadratic+unterminate"]
+    if told.gap and told.guide.shape in ("rectangular", "coaxial"):
+        models = GAP_MODELS if told.guide.shape == "rectangular" else GAP_MODELS[:1]
+        names += [f"least-squares+{model}" for model in models]
+    return [name for name in names if not told.magnetic or _parse(name, told).can_find_mu]
+
+
+def choose_routes(names: Sequence[str] | str | None, told: Statement) -> list[Route]:
+    """Return the routes with these names, or else all that suit the sample."""
+    names = _usual(told) if names is None else [names] if isinstance(names, str) else names
+    if not isinstance(names, list | tuple) or not names:
+        raise InputError(f"methods must list one or more names, but is {shorten(names)}.")
+    return list(dict.fromkeys(_parse(name, told) for name in names))

@@ -1,0 +1,167 @@
+"""A validation in words and tables."""
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from analytic.units import FREQUENCY, LENGTH
+from wgfem.output.text import format_facts, format_table
+from wgfem.reduction.operators import Complex
+from wgfem.validation.scores import NOMINAL_COVERAGE, Score
+
+if TYPE_CHECKING:
+    from wgfem.validation.result import Validation
+
+Table = tuple[list[str], list[list[str]]]
+Facts = list[tuple[str, str]]
+
+LEGEND = (
+    "Error is the rms of |Δε|/|ε|. Bias is the mean error and scatter the deviation between "
+    f"trials. Cover is the share within ±2u, ideally {100 * NOMINAL_COVERAGE:.0f} %. Flagged "
+    "points do not count."
+)
+_POOR_COVERAGE = 0.85
+
+
+def figure(value: float, *, signed: bool = False) -> str:
+    """Write two digits, or a dash for a value that does not exist."""
+    if not np.isfinite(value):
+        return "-"
+    sign = "+" * signed
+    if 1e-4 <= abs(value) < 1e4:
+        return f"{value:{sign}.{max(0, 1 - int(np.floor(np.log10(abs(value)))))}f}"
+    return f"{value:{sign}.1e}" if value else "0"
+
+
+def _share(value: float) -> str:
+    return f"{100 * value:.0f}" if np.isfinite(value) else "-"
+
+
+def _span(values: Complex) -> str:
+    ends = (
+        f"{z.real:.5g} {'+' if z.imag > 0 else '−'} {abs(z.imag):.4g}j" for z in values[[0, -1]]
+    )
+    return " to ".join(dict.fromkeys(ends))
+
+
+def facts(result: "Validation") -> Facts:
+    """Return what was simulated, and how."""
+    f, bench = result.frequency, result._bench
+    band = " to ".join(dict.fromkeys(FREQUENCY.format(end, 6) for end in f[[0, -1]]))
+    rows = [
+        ("Standard", result.job.title or result.name),
+        (
+            "Sample",
+            f"{LENGTH.format(result.length, 6)} in {result.job.guide}, {band}, {len(f)} points",
+        ),
+        ("True ε", _span(result.eps)),
+    ]
+    if np.abs(result.mu - 1).max() > 1e-9:
+        rows.append(("True μ", _span(result.mu)))
+    if any(bench.holder.offsets) or bench.transitions:
+        offsets = " and ".join(LENGTH.format(size, 6) for size in bench.holder.offsets)
+        rows.append(
+            ("Holder", f"offsets {offsets}" + ", behind transitions" * bool(bench.transitions))
+        )
+    rows += [("Imperfections", str(bench.imperfections)), ("Trials", f"{result.trials:,}")]
+    rows.append(("Simulated by", result._source))
+    if result.error_estimate:
+        floor = f"{result.error_estimate:.1e} in S, or about {figure(100 * result.floor)} % of ε"
+        rows.append(("Solver's error", floor))
+    return rows
+
+
+def scores(result: "Validation", symbol: str = "ε") -> Table:
+    """Return a row for each method, about ε or about μ."""
+    stem, truth = ("eps", result.eps) if symbol == "ε" else ("mu", result.mu)
+    real, loss, scale = f"{stem}_real", f"{stem}_loss", 100 / np.abs(truth.real).mean()
+    header = ["Method", "Error %"]
+    header += [f"{symbol}′ bias %", "Scatter %", "Cover %", f"{symbol}″ bias", "Scatter", "Cover %"]
+    rows = [
+        [
+            name,
+            figure(100 * (item.error if symbol == "ε" else item.mu_error)),
+            figure(scale * item.bias[real], signed=True),
+            figure(scale * item.scatter[real]),
+            _share(item.coverage[real]),
+            figure(item.bias[loss], signed=True),
+            figure(item.scatter[loss]),
+            _share(item.coverage[loss]),
+            _share(item.trusted),
+        ]
+        for name, item in result.scores.items()
+        if real in item.bias
+    ]
+    return [*header, "Trusted %"], rows
+
+
+def _rms(item: Score, quantity: str) -> float:
+    """Return the rms error of one quantity, from its curves."""
+    squares = item.bias_curve[quantity] ** 2 + np.nan_to_num(item.scatter_curve[quantity]) ** 2
+    return float(np.sqrt(np.nanmean(squares)))
+
+
+def advice(result: "Validation") -> str:
+    """Return which method to use, and how wrong it will be."""
+    if (best := result.best) is None:
+        return "No method gave a trusted point."
+    of_mu = f", and {figure(100 * best.mu_error)} % in μ" if "mu_real" in best.bias else ""
+    loss, loss_error = float(np.median(-result.eps.imag)), _rms(best, "eps_loss")
+    sentences = [
+        f"Use {best.method}. Expect an error of {figure(100 * best.error)} % in ε at one frequency "
+        f"(at worst {figure(100 * best.worst)} %){of_mu}.",
+        f"The loss ε″ = {figure(loss)} is "
+        + ("found to" if abs(loss) > 2 * loss_error else "not resolved, with an error of")
+        + f" ±{figure(loss_error)}.",
+    ]
+    if best.trusted < 0.95:
+        sentences.append(f"It flags {_share(1 - best.trusted)} % of the points.")
+    if (cover := min(best.coverage.values())) < _POOR_COVERAGE:
+        sentences.append(
+            f"Its error bars are too small: ±2u holds the truth at only {_share(cover)} % of the "
+            f"points, and it gives {'a' if best.warned > 0.5 else 'no'} warning."
+        )
+    band = result.best_band_model
+    if band is not None and band.error < 0.7 * best.error:
+        sentences.append(
+            f"If the material is known to follow its model, {band.method} fits the whole band to "
+            f"{figure(100 * band.error)} %."
+        )
+    return " ".join(sentences)
+
+
+def overview(results: Iterable[tuple[str, "Validation"]]) -> Table:
+    """Return a row for each validation, about its best method."""
+    rows = []
+    for name, result in results:
+        if (best := result.best) is None:
+            rows.append([name, "none", *"----"])
+            continue
+        errors = (figure(100 * error) for error in (best.error, best.worst))
+        shares = map(_share, (best.coverage["eps_real"], best.trusted))
+        rows.append([name, best.method, *errors, *shares])
+    return ["Standard", "Best method", "Error %", "Worst %", "Cover %", "Trusted %"], rows
+
+
+def as_text(result: "Validation") -> str:
+    """Return the facts, the tables and the advice."""
+    from textwrap import fill
+
+    blocks = [format_facts(facts(result))]
+    if result.scores:
+        blocks += [format_table(*scores(result, symbol)) for symbol in "εμ"[: 1 + result.magnetic]]
+        blocks.append(fill(LEGEND, 100))
+    if result.failures:
+        lines = (fill(f"No result from {n}: {why}", 100) for n, why in result.failures.items())
+        blocks.append("\n".join(lines))
+    return "\n\n".join([*blocks, fill(result.advice, 100)])
+
+
+def as_html(pairs: Facts, tables: Sequence[Table], text: str, warnings: Sequence[str]) -> str:
+    """Return a summary for a notebook."""
+    from wgfem.output.page import render
+
+    return render(
+        "validation_summary.html", pairs=pairs, tables=tables, text=text, warnings=warnings
+    )
