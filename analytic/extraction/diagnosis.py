@@ -157,6 +157,17 @@ def of_fit(
         yield f"μ may be false: a non-magnetic sample fits as well if {advice}."
 
 
+def of_unused(holder: Holder, planes: Complex, values: Complex) -> Iterator[str]:
+    """Yield a doubt if the reflections that a method left aside contradict its result."""
+    apart = abs(planes[[0, 3]]) - abs(holder.traces(*values)[[0, 3]])
+    if rms(apart) > 0.05:
+        yield (
+            f"The measured reflections, which this method leaves aside, differ from those of the "
+            f"result by {rms(apart):.2g} rms in magnitude. Unless they are uncalibrated, the "
+            "sample is magnetic or a length is wrong. Least squares tells which."
+        )
+
+
 def of_guide(holder: Holder, count: int) -> Iterator[str]:
     """Yield doubts about a sweep of which `count` points lie below cutoff."""
     guide, top = holder.guide, holder.frequency.max()

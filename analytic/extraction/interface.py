@@ -113,8 +113,11 @@ def extract(
             chosen = TABLE[method]
             if method == "z-quadratic" and sweep.model_error is not None:
                 chosen = simion(sweep.frequency, sweep.model_error)
-            sweep.planes = chosen.select(method, sweep.planes, request.magnetic)
+            everything = sweep.planes
+            sweep.planes = chosen.select(method, everything, request.magnetic)
             found = invert(sweep, holder, chosen, request)
+            if method == "transmission":
+                sweep.notes += diagnosis.of_unused(holder, everything, found.values)
         if gap:
             found = _without_gap(found, sweep, guide, gap, gap_model, request)
         eps, mu = found.values

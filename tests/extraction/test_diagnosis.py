@@ -86,6 +86,11 @@ def test_a_poor_fit_names_its_cause(bench, truth, cause):
     assert cause in found
 
 
+def test_unused_reflections_can_contradict_the_transmission(bench):
+    network = bench.slab(3e-3, 7 - 0.1j, 1.5 - 0.5j)
+    assert "leaves aside" in text(extract(network, "WR-90", length=3e-3, method="transmission"))
+
+
 def test_the_other_time_convention(bench):
     network = bench.slab(LENGTH, EPS, offsets=(0.01, 0.01))
     network.s = network.s.conj()
