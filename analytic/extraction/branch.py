@@ -70,7 +70,7 @@ class _Search:
     def path(self, rho: Complex) -> Complex:
         """Return the γl, on any branch, that the data imply if a face reflects `rho`."""
         if known := self.interface:
-            return -np.log(known[1] + 1e-300).astype(complex)
+            return np.asarray(-np.log(known[1] + 1e-300), dtype=complex)
         holder, (r, t) = self.holder, symmetric(self.s)[0]
         if holder.shorted:
             seen, end = holder.inside(r), holder.termination
