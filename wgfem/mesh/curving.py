@@ -50,6 +50,10 @@ def _shapes(weights: Real) -> Real:
     return bubble * along[..., i] * legvander(2 * weights[..., 2] - 1, DEGREE - 3)[..., j]
 
 
+def _angle(first: Real, second: Real) -> Real:
+    return np.arctan2(np.linalg.norm(np.cross(first, second), axis=-1), np.vecdot(first, second))
+
+
 @dataclass(frozen=True, eq=False)
 class BentMesh:
     """A straight mesh, and the coefficients (entities, polynomials, 3) of its displacement.
@@ -101,21 +105,39 @@ class BentMesh:
         return places
 
     def tangents(self, cells: Index, barycentric: Real) -> Real:
-        """Return the derivatives (cells, q, 4, 3) by each coordinate, at the points (q, 4)."""
-        step = 1e-4 * np.eye(4)
-        probes = barycentric[:, None, None] + np.stack([step, -step])
-        places = self.position(cells, probes.reshape(-1, 4)).reshape(
-            len(cells), *probes.shape[:3], 3
-        )
-        return (places[:, :, 0] - places[:, :, 1]) / 2e-4
+        """Return the derivatives (cells, q, 4, 3) from vertex 0 to each, at the points (q, 4)."""
+        probes = barycentric[:, None] + 1e-7 * (np.eye(4) - np.eye(4)[0])
+        places = self.position(cells, probes.reshape(-1, 4)).reshape(len(cells), len(probes), 4, 3)
+        return (places - places[:, :, :1]) / 1e-7
+
+    def _spokes(self, barycentric: Real) -> Real:
+        spokes = np.repeat(self.straight.points[self.straight.cells][:, None], len(barycentric), 1)
+        spokes[self.curved] = self.tangents(np.flatnonzero(self.curved), barycentric)
+        return spokes
+
+    def dihedral_angles(self) -> Real:
+        """Return the angle inside each cell at the middle of each edge, as (n, 6)."""
+        spokes, local = self._spokes(np.eye(4)[EDGES].mean(axis=1)), np.arange(6)
+        (a, b), (c, d) = EDGES.T, EDGES[::-1].T
+        along, first, second = (spokes[:, local, v] - spokes[:, local, a] for v in (b, c, d))
+        return _angle(np.cross(along, first), np.cross(along, second))
+
+    def subtended_angles(self) -> Real:
+        """Return the wider of the angles that face each edge in its two triangles, as (n, 6)."""
+        spokes, (a, b) = self._spokes(np.eye(4)), EDGES.T
+        angles = [
+            _angle(spokes[:, c, a] - spokes[:, c, c], spokes[:, c, b] - spokes[:, c, c])
+            for c in EDGES[::-1].T
+        ]
+        return np.maximum(*angles)
 
     def quality(self) -> Real:
-        """Return each cell's smallest Jacobian over its largest: 1 if straight, below 0 if folded."""
+        """Return each cell's least Jacobian over its largest, which is negative if it is folded."""
         mesh, result = self.straight, np.ones(len(self.straight.cells))
         curved, points = np.flatnonzero(self.curved), lattice(4, 5)
         for cells in np.array_split(curved, 1 + len(curved) // 1000):
             tangents, corners = self.tangents(cells, points), mesh.points[mesh.cells[cells]]
-            volumes = np.linalg.det(tangents[:, :, 1:] - tangents[:, :, :1])
+            volumes = np.linalg.det(tangents[:, :, 1:])
             volumes *= np.sign(np.linalg.det(corners[:, 1:] - corners[:, :1]))[:, None]
             result[cells] = volumes.min(axis=1) / np.abs(volumes).max(axis=1)
         return result
@@ -156,11 +178,13 @@ class BentMesh:
                 taken[edges], misfit = True, max(misfit, left)
         inner = lattice(3, DEGREE + 2)
         inner = inner[inner.min(axis=1) > 0]
+        # Faces are numbered in the order of their vertices, as edges are.
         own = mesh.cells[:, FACES]
+        keys = np.unique(self.edge_numbers(own[..., :2]) * len(mesh.points) + own[..., 2])
         for skin in (skin for skin in skins if skin.simplices.shape[1] == 3):
-            chosen = mesh.has_face(skin.simplices)
-            faces, first = np.unique(mesh.faces[chosen], return_index=True)
-            triangles = own[chosen][first]
+            triangles = np.sort(skin.simplices, axis=1)
+            wanted = self.edge_numbers(triangles[:, :2]) * len(mesh.points) + triangles[:, 2]
+            faces = np.searchsorted(keys, wanted)
             base = inner @ mesh.points[triangles]
             for side in SIDES:
                 base += _shapes(inner[:, side]) @ on_edges[self.edge_numbers(triangles[:, side])]

@@ -40,7 +40,7 @@ class Creases:
     @classmethod
     def of(cls, bent: BentMesh, kinds: Index) -> "Creases":
         """Survey a mesh whose regions have the `material_kinds`."""
-        mesh, angles = bent.straight, _dihedral_angles(bent)
+        mesh, angles = bent.straight, bent.dihedral_angles()
         kind, count = kinds[mesh.regions], len(bent.on_edges)
         filled = kind != _METAL
         groups, members = np.unique(
@@ -69,17 +69,6 @@ class Creases:
     def singular(self) -> bool:
         """Whether the field is singular at any edge, however weakly."""
         return bool((self.kinks > np.radians(3)).any())
-
-
-def _dihedral_angles(bent: BentMesh) -> Real:
-    """Return the angle inside each cell at the middle of each edge, as (n, 6)."""
-    mesh, curved = bent.straight, np.flatnonzero(bent.curved)
-    tangents = np.repeat(mesh.points[mesh.cells][:, None], 6, axis=1)
-    tangents[curved] = bent.tangents(curved, np.eye(4)[EDGES].mean(axis=1))
-    (a, b), (c, d), local = EDGES.T, EDGES[::-1].T, np.arange(6)
-    along, first, second = (tangents[:, local, v] - tangents[:, local, a] for v in (b, c, d))
-    first, second = np.cross(along, first), np.cross(along, second)
-    return np.arctan2(np.linalg.norm(np.cross(first, second), axis=2), (first * second).sum(axis=2))
 
 
 def plain_ends(

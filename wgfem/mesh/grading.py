@@ -70,17 +70,22 @@ def _graded(
     layers = request.layers - 1 + creases.on_metal[sharp, None]
     limit = np.full(len(mesh.points), np.inf)
     np.minimum.at(limit, ends, np.sqrt(GROWTH) * scale[ends] / GROWTH**layers)
-    while True:
-        limit = np.append(limit, np.full(len(pieces.points) - len(limit), np.inf))
+    # An edge of the mesh that joins two singular vertices could be graded towards only one.
+    pairs = mesh.cells[filled][:, EDGES].reshape(-1, 2)
+    pairs = pairs[~np.isin(edge_keys(pairs), edge_keys(ends))]
+    lengths, reach = pieces.lengths(pairs), np.zeros(len(limit))
+    bridging = np.isfinite(limit[pairs]).all(axis=1)
+    np.maximum.at(reach, pairs, np.where(bridging, lengths / 2, lengths)[:, None])
+    wanted = reach > limit
+    pieces = pieces.cut(pairs[bridging & wanted[pairs].any(axis=1)])
+    while (active := np.flatnonzero(reach > limit)).size:
         pairs = pieces.cells[filled[pieces.parents]][:, EDGES].reshape(-1, 2)
-        pairs = np.where((limit[pairs[:, 0]] <= limit[pairs[:, 1]])[:, None], pairs, pairs[:, ::-1])
+        pairs = np.vstack([pairs, pairs[:, ::-1]])
+        pairs = pairs[np.isin(pairs[:, 0], active) & ~np.isin(pairs[:, 1], ends)]
         long = pieces.lengths(pairs) > limit[pairs[:, 0]]
-        pairs = pairs[long & ~np.isin(edge_keys(pairs), edge_keys(ends))]
-        if not len(pairs):
-            return pieces
-        bridges = pairs[np.isfinite(limit[pairs[:, 1]])]
-        pieces = pieces.cut(bridges) if len(bridges) else pieces.cut(pairs, 1 / GROWTH)
-        _within(pieces, request)
+        pieces = _within(pieces.cut(pairs[long], 1 / GROWTH), request)
+        reach /= GROWTH
+    return pieces
 
 
 def _assembled(pieces: Pieces, bent: BentMesh) -> TetMesh:

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from analytic.errors import ComputationError
 from wgfem.mesh.curving import BentMesh, Skin
 from wgfem.mesh.mesher import TooManyCellsError
+from wgfem.mesh.solid_sizes import SizeMap
 from wgfem.mesh.solids import MM
 from wgfem.mesh.tetrahedra import Real, TetMesh
 from wgfem.mesh.untangling import FOLDED, bend_onto
 
-_SLOPE = 1.0  # How quickly cells grow with the distance from a small feature.
 _ATTEMPTS = 8
 
 
@@ -28,40 +28,17 @@ def mesh_solids(
     """
     model = gmsh.model
     model.occ.synchronize()
-    regions, limits = np.array(list(owners.values())), dict[tuple[int, int], float]()
-    for tag, region in owners.items():
-        entities = [(3, tag)]
-        while entities:
-            for entity in entities:
-                limits[entity] = min(limits.get(entity, np.inf), MM * sizes[region])
-            below = model.getBoundary(entities, combined=False, oriented=False)
-            entities = [] if entities[0][0] == 0 else below
-    count = sum(5 * model.occ.getMass(3, tag) / limits[3, tag] ** 3 for tag in owners)
-    seeds, on_surfaces = _seeds(model, MM * sizes.min())
-    if count + on_surfaces > most_cells:
-        raise TooManyCellsError(count + on_surfaces)
-
-    def size(dim: int, tag: int, x: float, y: float, z: float, default: float) -> float:
-        near = seeds[:, 3] + _SLOPE * np.sqrt(((seeds[:, :3] - (x, y, z)) ** 2).sum(axis=1))
-        return float(near.min(initial=min(default, limits.get((dim, tag), np.inf))))
-
+    regions = np.array(list(owners.values()))
+    size = SizeMap(model, {tag: MM * sizes[region] for tag, region in owners.items()})
     model.mesh.setSizeCallback(size)
     try:
         for attempt in range(_ATTEMPTS):
-            model.mesh.clear()
-            try:
-                model.mesh.generate(3)
-                mesh, skins = _extract(model, list(owners))
-            except Exception as error:  # Coarse triangles on two close surfaces may cross.
-                if type(error) is not Exception:
-                    raise
-                problem = str(error)
-                limits = {entity: 0.7 * limit for entity, limit in limits.items()}
-                if (count := count / 0.7**3) > most_cells:
-                    break
+            if size.cells > most_cells / 6:  # At least six unknowns to a cell.
+                raise TooManyCellsError(size.cells)
+            if problem := _generate(gmsh):  # Coarse triangles on two close surfaces may cross.
+                size.shrink_all(0.8)
                 continue
-            if len(mesh.cells) > most_cells:
-                raise TooManyCellsError(len(mesh.cells))
+            mesh, skins = _extract(model, list(owners))
             bent = bend_onto(mesh, skins, matters[regions])
             mesh = replace(bent.straight, regions=regions[bent.straight.regions])
             folded = (bent.quality() < FOLDED) & matters[mesh.regions]
@@ -69,7 +46,7 @@ def mesh_solids(
                 return replace(bent, straight=mesh)
             corners = MM * mesh.points[mesh.cells[folded]]
             smaller = (0.55 - 0.02 * attempt) * np.ptp(corners, axis=1).max(axis=1)
-            seeds = np.vstack([seeds, np.column_stack([corners.mean(axis=1), smaller])])
+            size.shrink(corners.mean(axis=1), smaller)
             place = ", ".join(f"{c:.4g}" for c in corners[0].mean(axis=0))
             problem = f"curved cells fold near ({place}) mm"
     finally:
@@ -80,40 +57,31 @@ def mesh_solids(
     )
 
 
-def _seeds(model: Any, longest: float) -> tuple[Real, float]:
-    """Return points that need small cells as (x, y, z, size), and the cells on curved faces."""
-    seeds, count = [np.empty((0, 4))], 0.0
-    steps = (np.indices((12, 12)).reshape(2, -1).T + 0.5) / 12
-    for _, tag in model.getEntities(2):
-        if model.getType(2, tag) != "Plane":
-            low, high = model.getParametrizationBounds(2, tag)
-            inside = [uv for uv in low + steps * (high - low) if model.isInside(2, tag, uv, True)]
-            if inside:
-                places = model.getValue(2, tag, np.ravel(inside)).reshape(-1, 3)
-                radii = 1 / np.abs(model.getCurvature(2, tag, np.ravel(inside))).clip(1 / longest)
-                seeds.append(np.column_stack([places, 1.1 * radii]))
-                count += 6 * model.occ.getMass(2, tag) / np.median(radii) ** 2
-    for _, tag in model.getEntities(1):
-        if length := model.occ.getMass(1, tag):
-            middle = model.getValue(1, tag, [np.mean(model.getParametrizationBounds(1, tag))])
-            seeds.append(np.array([[*middle, max(2 * length, longest / 8)]]))
-    found = np.vstack(seeds)
-    return found[found[:, 3] < longest], count
+def _generate(gmsh: Any) -> str:
+    """Mesh the model anew, and return what went wrong, if anything."""
+    mesh = gmsh.model.mesh
+    mesh.clear()
+    # An exception from within would leave gmsh busy, and deaf to all later requests.
+    gmsh.option.setNumber("General.AbortOnError", 1)
+    try:
+        mesh.generate(3)
+        problem = gmsh.logger.getLastError()
+    finally:
+        gmsh.option.setNumber("General.AbortOnError", 2)
+    for _, tag in gmsh.model.getEntities(3):
+        cells = mesh.getElementsByType(4, tag)[0]
+        if not len(cells) or mesh.getElementQualities(cells, "gamma").min() < 1e-10:
+            return str(problem or "a solid has no cells, or flat ones")
+    return str(problem)
 
 
 def _extract(model: Any, solids: list[int]) -> tuple[TetMesh, list[Skin]]:
     """Return the straight mesh, whose regions are places in `solids`, and its curved skins."""
     blocks = [model.mesh.getElementsByType(4, tag)[1].reshape(-1, 4) for tag in solids]
-    if not all(map(len, blocks)):
-        raise Exception("a solid was left without cells")  # As gmsh reports its own failures.
     tags, coordinates, _ = model.mesh.getNodes()
     used, order = np.unique(np.vstack(blocks)), np.argsort(tags)
     points = coordinates.reshape(-1, 3)[order[np.searchsorted(tags[order], used)]] / MM
     cells = np.sort(np.searchsorted(used, np.vstack(blocks)), axis=1)
-    corners = points[cells]
-    volumes = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1]))
-    if (volumes < 1e-10 * np.ptp(corners, axis=1).max(axis=1) ** 3).any():
-        raise Exception("a cell has no volume")
 
     def project(dim: int, tag: int, places: Real) -> Real:
         return model.getClosestPoint(dim, tag, MM * places.ravel())[0].reshape(-1, 3) / MM

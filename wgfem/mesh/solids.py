@@ -19,6 +19,7 @@ OPTIONS: Mapping[str, float | str] = {
     "Geometry.OCCBoundsUseStl": 0,
     "Geometry.OCCParallel": 0,
     "Geometry.ToleranceBoolean": 1e-6,
+    "Mesh.LcIntegrationPrecision": 1e-3,
     "Mesh.MeshSizeExtendFromBoundary": 0,
     "Mesh.MeshSizeFromCurvature": 6,
     "Mesh.MeshSizeFromPoints": 0,

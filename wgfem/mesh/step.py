@@ -16,6 +16,7 @@ from wgfem.mesh.grading import cell_sizes, refined
 from wgfem.mesh.mesher import MeshRequest, TooManyCellsError
 from wgfem.mesh.named_regions import match_names, named_regions, spans
 from wgfem.mesh.solid_mesh import mesh_solids
+from wgfem.mesh.spacing import distinct
 from wgfem.mesh.tetrahedra import Real, TetMesh
 from wgfem.mesh.unstructured import inner_planes
 from wgfem.model import Geometry, Setup
@@ -112,7 +113,8 @@ class StepMesher:
                 region = self.regions[index]
                 cuts = inner_planes(region, self._jumps[index], most_cells)
                 members += [(index, solids.sliced(occ, [s], region.shape, cuts)) for s in body]
-            guide = solids.add_guide(occ, self.guide, planes)
+            cuts = distinct([*planes, *self._broad_faces(occ)], planes[0], planes[-1])
+            guide = solids.add_guide(occ, self.guide, cuts.tolist())
             inside, *bodies = solids.fragment(occ, [guide, *(body for _, body in members)])
             owners = {tag: 0 for _, tag in inside}
             placed = [(index, set(body)) for (index, _), body in zip(members, bodies, strict=True)]
@@ -123,6 +125,18 @@ class StepMesher:
                 return mesh_solids(gmsh, owners, sizes, self._kinds >= 0, most_cells)
             except ComputationError as error:
                 raise ComputationError(f"{self.geometry.file.name}: {error}") from None
+
+    def _broad_faces(self, occ: Any) -> list[float]:
+        """Return the z of flat faces that nearly fill the guide.
+
+        Cut there too, the walls can take the triangles that face them across a thin gap.
+        """
+        places, room = [], solids.MM * np.ptp(self.guide.bounds, axis=0)
+        for face in occ.getEntities(2):
+            size = np.ptp(np.reshape(occ.getBoundingBox(*face), (2, 3)), axis=0)
+            if size[2] < 1e-6 and (size[:2] > 0.85 * room).all():
+                places.append(occ.getCenterOfMass(*face)[2] / solids.MM)
+        return places
 
     def _check_places(
         self, occ: Any, placed: Sequence[tuple[int, set[tuple[int, int]]]], inside: set[Any]

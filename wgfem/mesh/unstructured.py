@@ -90,7 +90,10 @@ class UnstructuredMesher:
                 solids.sliced(occ, self._add(occ, region), region.shape, planes[index])
                 for index, region in parts.items()
             ]
-            guide = solids.add_guide(occ, self.layout.guide, request.planes)
+            # Cut like the samples, the walls can take the triangles that face them across a gap.
+            faces = [z for r in self.layout.samples for z in (r.shape.low[2], r.shape.high[2])]
+            cuts = distinct([*request.planes, *faces], request.planes[0], request.planes[-1])
+            guide = solids.add_guide(occ, self.layout.guide, cuts.tolist())
             inside, *bodies = solids.fragment(occ, [guide, *bodies])
             owners = {tag: 0 for _, tag in inside}
             for index, body in zip(parts, bodies, strict=True):

@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import cg
 
 from wgfem.mesh.bisection import Pieces, edge_keys
 from wgfem.mesh.curving import SIDES, BentMesh, Skin
 from wgfem.mesh.tetrahedra import EDGES, Real, TetMesh
 
 FOLDED = 0.03  # A cell of lower `BentMesh.quality` is of no use.
-_POOR = 0.2
+_POOR = 0.15
+_WIDE = np.radians(160)
 FACE_EDGES = np.array([[i for i, edge in enumerate(EDGES) if v not in edge] for v in range(4)])
 
 
@@ -36,33 +37,37 @@ def bend_onto(mesh: TetMesh, skins: Sequence[Skin], matters: NDArray[np.bool_]) 
     The faces between regions, the boundary and the mesh's `surfaces` keep their shape.
     """
     bent = BentMesh.of(mesh).fitted(skins)
-    poor = (bent.quality() < _POOR) & matters[mesh.regions]
-    if not poor.any():
+    if not skins:
         return bent
-    # Two faces of one cell on a smooth surface open to 180°. Cutting the chord parts them.
     held = np.vstack([skin.edges for skin in skins])
-    kept = [held, *(t[:, SIDES].reshape(-1, 2) for t, _ in mesh.surfaces)]
-    pairs = mesh.cells[poor][:, EDGES]
-    on_skin = np.isin(edge_keys(pairs), edge_keys(held))
-    chords = pairs[:, FACE_EDGES][on_skin[:, FACE_EDGES].sum(axis=2) == 2].reshape(-1, 2)
-    pieces = Pieces.of(mesh).cut(chords[~np.isin(edge_keys(chords), edge_keys(np.vstack(kept)))])
-    if len(pieces.cells) > len(mesh.cells):
+    kept = edge_keys(np.vstack([held, *(t[:, SIDES].reshape(-1, 2) for t, _ in mesh.surfaces)]))
+
+    def quality(of: BentMesh) -> Real:
+        return np.where(matters[of.straight.regions], of.quality(), 1.0)
+
+    # Two faces or edges of one cell on a smooth surface open to 180°. Cutting the chord parts them.
+    for _ in range(3):
+        opened = np.maximum(bent.dihedral_angles()[:, ::-1], bent.subtended_angles()) > _WIDE
+        chords = mesh.cells[:, EDGES][opened & (quality(bent) < _POOR)[:, None]]
+        if not len(chords := chords[~np.isin(edge_keys(chords), kept)]):
+            break
+        pieces = Pieces.of(mesh).cut(chords)
         regions = mesh.regions[pieces.parents]
         mesh = replace(mesh, points=pieces.points, cells=pieces.cells, regions=regions)
         bent = BentMesh.of(mesh).fitted(skins)
-    weights, free = matters[mesh.regions] + 1e-6, np.zeros(len(bent.on_edges), dtype=bool)
-    best, trial = (-np.inf, bent), bent
-    for _ in range(8):
-        quality = np.where(matters[mesh.regions], trial.quality(), 1.0)
-        best = max(best, (quality.min(), trial), key=lambda pair: pair[0])
-        if not (poor := quality < _POOR).any():
+    grades = quality(bent)
+    best, weights = (np.minimum(grades, _POOR).sum(), bent), matters[mesh.regions] + 1e-6
+    near = np.zeros(len(mesh.points), dtype=bool)
+    for _ in range(4):
+        if not (poor := grades < _POOR).any():
             break
-        weights[poor] *= 3
-        free[mesh.edges[poor]] = True
+        near[mesh.cells[poor]] = True
+        free = np.zeros(len(bent.on_edges), dtype=bool)
+        free[mesh.edges[near[mesh.cells[:, EDGES]].any(axis=2)]] = True
         free[bent.edge_numbers(held)] = False
-        if not free.any():
-            break
-        trial = _relaxed(bent, free, weights)
+        grades = quality(trial := _relaxed(bent, free, weights))
+        best = max(best, (np.minimum(grades, _POOR).sum(), trial), key=lambda pair: pair[0])
+        weights[grades < _POOR] *= 3
     return best[1]
 
 
@@ -92,5 +97,6 @@ def _relaxed(bent: BentMesh, free: NDArray[np.bool_], weights: Real) -> BentMesh
     places = (3 * edge[:, None] + np.arange(3)).ravel(), np.arange(len(edge)).repeat(3)
     basis = sparse.csc_array((directions[edge, :, which].ravel(), places), (3 * count, len(edge)))
     system = basis.T @ sparse.kron(stiffness, sparse.eye_array(3)) @ basis
-    moves = spsolve(system.tocsc(), -basis.T @ (stiffness @ bent.on_edges[:, 0]).ravel())
-    return bent.bowed(np.arange(count), (basis @ np.atleast_1d(moves)).reshape(-1, 3) / 4)
+    load = -basis.T @ (stiffness @ bent.on_edges[:, 0]).ravel()
+    moves = cg(system, load, maxiter=300, M=sparse.diags_array(1 / system.diagonal()))[0]
+    return bent.bowed(np.arange(count), (basis @ moves).reshape(-1, 3) / 4)
