@@ -70,11 +70,12 @@ class _Search:
     def path(self, rho: Complex) -> Complex:
         """Return the γl, on any branch, that the data imply if a face reflects `rho`."""
         if known := self.interface:
-            return np.asarray(-np.log(known[1] + 1e-300), dtype=complex)
+            return -np.log(known[1] + 1e-300)
         holder, (r, t) = self.holder, symmetric(self.s)[0]
         if holder.shorted:
             seen, end = holder.inside(r), holder.termination
-            return -np.log((seen - rho) * (1 - rho * end) / ((1 - rho * seen) * (end - rho))) / 2
+            round_trip: Any = (seen - rho) * (1 - rho * end) / ((1 - rho * seen) * (end - rho))
+            return -np.log(round_trip) / 2
         # 1/t = a/P + bP, whatever surrounds the sample.
         one, quarter = (1 / holder.stack(rho, passage)[1] for passage in (1.0, 1j))
         a, b = (one + 1j * quarter) / 2, (one - 1j * quarter) / 2
