@@ -144,7 +144,7 @@ class BentMesh:
 
     def middle_offsets(self, pairs: Index) -> Real:
         """Return how far the middles of edges (..., 2) have moved, as (..., 3)."""
-        return _shapes(np.full(2, 0.5)) @ self.on_edges[self.edge_numbers(pairs)]
+        return _shapes(np.full((1, 2), 0.5))[0] @ self.on_edges[self.edge_numbers(pairs)]
 
     def bowed(self, edges: Index, offsets: Real) -> "BentMesh":
         """Return the mesh with the middles of the numbered `edges` moved by `offsets` (m, 3)."""

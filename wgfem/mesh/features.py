@@ -31,11 +31,15 @@ def material_kinds(regions: Sequence[Region]) -> Index:
 
 @dataclass(frozen=True, eq=False)
 class Creases:
-    """Every edge (m, 2), and the angle by which it departs from any with a smooth field."""
+    """Every edge (m, 2), and the angle by which it departs from any with a smooth field.
+
+    `on_metal` marks the sharp edges of metal, and `junctions` where an interface meets a wall.
+    """
 
     pairs: Index
     kinks: Real
     on_metal: NDArray[np.bool_]
+    junctions: NDArray[np.bool_]
 
     @classmethod
     def of(cls, bent: BentMesh, kinds: Index) -> "Creases":
@@ -63,7 +67,8 @@ class Creases:
             folded = np.linalg.eigvalsh(spans)[:, 1] > 2 * (1 - np.cos(SHARP))
             rim = ((np.bincount(sides.ravel(), minlength=count) == 2) | folded) & ~walled
             kinks[rim], on_metal[rim] = np.pi, True
-        return cls(edge_ends(np.unique(edge_keys(mesh.cells[:, EDGES]))), kinks, on_metal)
+        pairs = edge_ends(np.unique(edge_keys(mesh.cells[:, EDGES])))
+        return cls(pairs, kinks, on_metal, walled & (materials > 1))
 
     @property
     def singular(self) -> bool:

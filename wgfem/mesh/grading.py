@@ -61,13 +61,16 @@ def _graded(
     """Shorten the edges that leave a singular one, to a size that its thinnest feature sets."""
     mesh, creases = bent.straight, Creases.of(bent, kinds)
     sharp, filled = creases.kinks > SHARP, kinds[mesh.regions] >= 0
+    oblique = np.array([bool(survey.singular_walls) for survey in request.surveys])
+    touched = mesh.edges[oblique[mesh.regions]]
+    sharp[touched] |= creases.junctions[touched]
     thickness = 1 / np.linalg.norm(gradients(mesh), axis=2).max(axis=1)
     scale = np.full(len(mesh.points), sizes[0])
     np.minimum.at(
-        scale, mesh.cells[filled], np.minimum(sizes[mesh.regions], 15 * thickness)[filled, None]
+        scale, mesh.cells[filled], np.minimum(sizes[mesh.regions], 40 * thickness)[filled, None]
     )
     ends = creases.pairs[sharp]
-    layers = request.layers - 1 + creases.on_metal[sharp, None]
+    layers = request.layers + creases.on_metal[sharp, None]
     limit = np.full(len(mesh.points), np.inf)
     np.minimum.at(limit, ends, np.sqrt(GROWTH) * scale[ends] / GROWTH**layers)
     # An edge of the mesh that joins two singular vertices could be graded towards only one.

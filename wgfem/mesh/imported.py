@@ -205,7 +205,7 @@ class ImportedMesher:
         return notes
 
     def _parabola_error(self) -> float:
-        """Return how far the most bowed edge of a surface is from an arc, over that arc's radius."""
+        """Return how far the most bowed edge of a surface is from an arc, over its radius."""
         mesh, file = self._mesh, self._file
         kind = self._kinds[mesh.regions]
         faces = (mesh.neighbours < 0) | (kind[mesh.neighbours] != kind[:, None])

@@ -148,8 +148,8 @@ class StepMesher:
                 raise InputError(
                     f"{file}: the solid {region.name!r} does not fit in the guide: "
                     f"{sum(occ.getMass(*piece) for piece in pieces - inside):.3g} mm³ of it lie in "
-                    f"the walls. It spans {spans(region.shape.low, region.shape.high)}, and the guide "
-                    f"{spans(low, high)}. Move it or make it smaller; the guide runs along z."
+                    f"the walls. It spans {spans(region.shape.low, region.shape.high)}, and the "
+                    f"guide, which runs along z, {spans(low, high)}. Move it or make it smaller."
                 )
         for (first, one), (second, other) in combinations(placed, 2):
             if shared := one & other:

@@ -1,0 +1,233 @@
+"""Writing a job as a driven model with wave ports."""
+
+import hashlib
+import json
+import os
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from analytic.errors import InputError, ValidityWarning
+from analytic.materials import as_metal
+from wgfem.fem.space import count_unknowns
+from wgfem.fem.walls import Surfaces, find_surfaces
+from wgfem.job import Job, load_job
+from wgfem.mesh.mesher import Mesher, MeshRequest, TooManyCellsError
+from wgfem.mesh.tetrahedra import Index, TetMesh
+from wgfem.model.ends import place_end
+from wgfem.model.options import SIDES
+from wgfem.model.parts import require_type
+from wgfem.model.survey import survey
+from wgfem.output.files import require_writable, result_json, staged
+from wgfem.palace.loading import CONFIGURATION, RECORD
+from wgfem.palace.materials import describe, refusal, require_expressible, require_smooth
+from wgfem.palace.mesh_file import MM, write_mesh
+from wgfem.palace.ports import feed_length, polarity_path, require_ports
+from wgfem.solver.choice import choose_mesher
+from wgfem.solver.ports import mode_family
+
+MOST_CELLS = 5_000_000
+_ORDER = 4
+_PERFECT, _MAGNETIC = 3, 4  # Attributes of faces. The ports have 1 and 2, and lossy metals follow.
+
+
+@dataclass(frozen=True)
+class PalaceModel:
+    """What `export` wrote. Run Palace on `configuration`, from the folder that holds it."""
+
+    configuration: Path
+    order: int
+    cells: int
+    unknowns: int
+    warnings: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return (
+            f"{self.configuration}: {self.cells:,} cells of order {self.order}, "
+            f"{self.unknowns:,} unknowns"
+        )
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        return f"<p>{escape(str(self))}</p>"
+
+
+def export(job: Job | str | os.PathLike[str], folder: str | os.PathLike[str]) -> PalaceModel:
+    """Write the mesh and the configuration of a job, a job file or a fixture into `folder`."""
+    job = load_job(job) if isinstance(job, str | os.PathLike) else job
+    require_type("job", job, Job)
+    require_writable(folder)
+    require_ports(job)
+    if not (job.layout.samples or job.layout.solids or job.geometry):
+        raise InputError("The guide is empty. Add a [[sample]]; eps = 1 gives an empty section.")
+    mesher, family = choose_mesher(job), mode_family(job)
+    _require_materials(job, mesher)
+    ends, order = _ends(job, mesher, feed_length(job, family)), job.solver.order or _ORDER
+    mesh, notes = _mesh(job, mesher, ends, order)
+    surfaces, faces, boundaries = _boundaries(job, mesher, mesh, ends)
+    path = MM * polarity_path(job, family)
+    boundaries["WavePort"] = [
+        {
+            "Index": end + 1,
+            "Attributes": [end + 1],
+            "Excitation": end + 1,
+            "EigenTol": 1e-9,
+            "KSPTol": 1e-10,
+            "VoltagePath": [[*point, MM * ends[end]] for point in path.tolist()],
+        }
+        for end in job.boundaries.open_ends
+    ]
+    volumes, materials = _domains(mesher, mesh)
+    configuration: dict[str, Any] = {
+        "Problem": {"Type": "Driven", "Verbose": 1},
+        "Model": {"Mesh": "mesh.msh", "L0": 1 / MM},
+        "Domains": {"Materials": materials},
+        "Boundaries": boundaries,
+        "Solver": _solver(job, order),
+    }
+    gamma = job.guide.feed(job.frequencies, family.modes(1.0)[0])[0]
+    if (mismatch := np.abs(gamma.real / gamma.imag).max() / 2) > job.sweep.tolerance:
+        notes.append(
+            f"Palace's ports are matched to a lossless guide, so the loss of the walls or the "
+            f"filling adds a reflection of about {mismatch:.1g}."
+        )
+    unknowns = count_unknowns(mesh, surfaces.cells, surfaces.perfect, order)
+    with staged(folder) as scratch:
+        write_mesh(scratch / "mesh.msh", mesh, volumes, faces, order)
+        # Named after the model, the results of an earlier export cannot pass for this one's.
+        content = (scratch / "mesh.msh").read_bytes() + json.dumps(configuration).encode()
+        configuration["Problem"]["Output"] = f"palace-{hashlib.sha256(content).hexdigest()[:8]}"
+        record = {
+            "title": job.title,
+            "tolerance": job.sweep.tolerance,
+            "mode": family.modes(1.0)[0].label,
+            "ports": [end + 1 for end in job.boundaries.open_ends],
+            "feeds_m": [abs(ends[end] - mesher.planes[end]) for end in job.boundaries.open_ends],
+            "order": order,
+            "cells": len(surfaces.cells),
+            "unknowns": unknowns,
+            "frequency_hz": job.frequencies,
+            "gamma_per_m": gamma,
+        }
+        texts = {
+            CONFIGURATION: json.dumps(configuration, indent=2) + "\n",
+            RECORD: result_json(record, notes),
+            "job.toml": job.to_toml(),
+        }
+        for name, text in texts.items():
+            (scratch / name).write_text(text, encoding="utf-8", newline="\n")
+    for note in notes:
+        warnings.warn(note, ValidityWarning, stacklevel=2)
+    return PalaceModel(
+        Path(folder) / CONFIGURATION, order, len(surfaces.cells), unknowns, tuple(notes)
+    )
+
+
+def _require_materials(job: Job, mesher: Mesher) -> None:
+    metals = {"guide.walls": job.guide.walls}
+    if job.geometry:
+        metals |= {f"geometry.metals.{n}": metal for n, metal in job.geometry.metals.items()}
+    for region in mesher.regions:
+        require_expressible(region)
+        if region.metal is not None and not job.geometry:
+            metals[f"{region.key}.metal"] = region.metal
+    for key, metal in metals.items():
+        require_smooth(key, as_metal(metal))
+
+
+def _ends(job: Job, mesher: Mesher, feed: float) -> list[float]:
+    """Return the z at which the mesh stops on each side."""
+    return [
+        edge + (2 * end - 1) * feed
+        if kind == "port"
+        else place_end(job, end, plane, edge, flush=True, wavenumber=1.0).z
+        for end, (kind, plane, edge) in enumerate(
+            zip(job.boundaries.ends, mesher.planes, mesher.extent, strict=True)
+        )
+    ]
+
+
+def _mesh(job: Job, mesher: Mesher, ends: list[float], order: int) -> tuple[TetMesh, list[str]]:
+    """Return one mesh that should meet the tolerance, and the doubts about it."""
+    settings, tolerance = job.solver, job.sweep.tolerance
+    surveys = [survey(region, job.full_band) for region in mesher.regions]
+    # The phase error falls as (e k h / 4p)^2p.
+    phase = min(4.5, 1.4 * 4 * order / np.e * tolerance ** (0.5 / order))
+    floor = 2 * np.pi / np.ptp(job.guide.bounds, axis=0).max()
+    sizes = [settings.mesh_size or phase / max(item.wavenumber, floor) for item in surveys]
+    singular = mesher.singular or any(item.singular_walls for item in surveys)
+    layers = max(1, round(-np.log10(tolerance) - 2)) if singular else 0
+    layers = layers if settings.grading is None else settings.grading
+    try:
+        mesh = mesher.mesh(MeshRequest(ends, sizes, surveys, 1.0, layers, MOST_CELLS))
+    except TooManyCellsError as error:
+        raise InputError(
+            f"The mesh would have about {error.cells:.2g} cells, and {MOST_CELLS:,} is the most. "
+            "Raise solver.order or solver.mesh_size; Palace can refine a coarser mesh itself."
+        ) from None
+    return mesh, [*mesher.warnings, *(note for item in surveys for note in item.warnings)]
+
+
+def _boundaries(
+    job: Job, mesher: Mesher, mesh: TetMesh, ends: list[float]
+) -> tuple[Surfaces, Index, dict[str, Any]]:
+    """Return the walls, the attribute of each cell's faces, and all boundaries but the ports."""
+    outside = mesh.neighbours < 0
+    at_ends = [mesh.in_plane(2, z) & outside for z in ends]
+    free = [
+        mask for mask, kind in zip(at_ends, job.boundaries.ends, strict=True) if kind != "short"
+    ]
+    for side in job.boundaries.magnetic_walls:
+        axis, upper = divmod(SIDES.index(side), 2)
+        free.append(mesh.in_plane(axis, job.guide.bounds[upper][axis]))
+    for triangles, metal in mesh.surfaces:
+        if as_metal(metal) and (mesh.has_face(triangles) & ~outside).any():
+            raise refusal(
+                "geometry.metals", "a lossy sheet", 'Make it "pec" or give it a thickness'
+            )
+    surfaces = find_surfaces(mesh, mesher.regions, job.guide.walls, [(m, "magnetic") for m in free])
+    faces = np.zeros(outside.shape, dtype=np.intp)
+    faces[surfaces.cells] = _MAGNETIC * outside[surfaces.cells]
+    faces[surfaces.perfect] = _PERFECT
+    for end in job.boundaries.open_ends:
+        faces[at_ends[end]] = end + 1
+    boundaries: dict[str, Any] = {
+        name: {"Attributes": [attribute]}
+        for name, attribute in (("PEC", _PERFECT), ("PMC", _MAGNETIC))
+        if (faces == attribute).any()
+    }
+    for attribute, (lossy, mask) in enumerate(surfaces.lossy.items(), start=_MAGNETIC + 1):
+        faces[mask] = attribute
+        entry = {"Attributes": [attribute], "Conductivity": lossy.conductivity, "External": True}
+        boundaries.setdefault("Conductivity", []).append(entry)
+        boundaries.setdefault("WavePortPEC", {"Attributes": []})["Attributes"].append(attribute)
+    return surfaces, faces, boundaries
+
+
+def _domains(mesher: Mesher, mesh: TetMesh) -> tuple[Index, list[dict[str, Any]]]:
+    """Return each cell's attribute, which is 0 in metal, and the materials."""
+    volumes, materials = np.zeros(len(mesh.cells), dtype=np.intp), list[dict[str, Any]]()
+    centres = mesh.points[mesh.cells].mean(axis=1)
+    for index, region in enumerate(mesher.regions):
+        if region.metal is None and (inside := mesh.regions == index).any():
+            entries, which = describe(region, centres[inside])
+            first = len(materials) + 1
+            volumes[inside] = first + which
+            materials += [{"Attributes": [n], **entry} for n, entry in enumerate(entries, first)]
+    return volumes, materials
+
+
+def _solver(job: Job, order: int) -> dict[str, Any]:
+    (start, stop), sweep = (f / 1e9 for f in job.band), job.sweep
+    driven: dict[str, Any] = {"Samples": [{"Type": "Point", "Freq": [start]}]}
+    if sweep.points > 1:
+        samples = {"Type": "Linear", "MinFreq": start, "MaxFreq": stop, "NSample": sweep.points}
+        driven = {"Samples": [samples]}
+    if sweep.points > 12:
+        driven |= {"AdaptiveTol": sweep.tolerance / 10, "AdaptiveMaxSamples": 100}
+    linear = {"Tol": min(1e-8, sweep.tolerance / 1e3), "MaxIts": 500}
+    return {"Order": order, "Driven": driven, "Linear": linear}
