@@ -120,9 +120,8 @@ class ExtrudedMesher:
             breaks += [start, stop]
             limits.append((start, stop, size))
             if self._is_graded(index, request):
-                faces = [
-                    f for f in self._inner_faces(region, axis) if low + TOUCH < f < high - TOUCH
-                ]
+                faces = self._inner_faces(region, axis)
+                faces = [face for face in faces if low + TOUCH < face < high - TOUCH]
                 faces += [start, stop] if axis in request.surveys[index].singular_walls else []
                 edges += [(face, self._edge_size(index, request)) for face in faces]
         if (

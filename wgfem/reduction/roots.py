@@ -88,11 +88,7 @@ class _Strip:
             return values - np.log(k[:, None] - known).sum(axis=1)
 
         corners = [low, complex(high.real, low.imag), high, complex(low.real, high.imag), low]
-        spacing = abs(high - low) / 14
-        sides = [
-            np.linspace(a, b, max(6, int(abs(b - a) / spacing)), endpoint=False)
-            for a, b in pairwise(corners)
-        ]
+        sides = [self._side(a, b, abs(high - low) / 14) for a, b in pairwise(corners)]
         path = np.concatenate([*sides, [low]])
         values = deflated(path)
         for _ in range(45):
@@ -113,6 +109,21 @@ class _Strip:
         if count <= 0 or len(steps) != len(path) - 1:
             return count, (low + high) / 2
         return count, complex(((path[1:] + path[:-1]) / 2) @ steps / (2j * np.pi * count))
+
+    def _side(self, start: complex, stop: complex, spacing: float) -> Complex:
+        """Return points from `start` towards `stop`, ever closer together near a branch point.
+
+        Roots crowd there at any scale, and between two samples their phases could add up to 2π.
+        """
+        count = max(6, int(abs(stop - start) / spacing))
+        places = [np.arange(count) / count]
+        for point in np.unique((self._branch_points - start) / (stop - start)):
+            nearest = np.clip(point.real, 0, 1)
+            if (distance := max(abs(point - nearest), 1e-12)) < 1 / count:
+                offsets = distance * 4.0 ** np.arange(np.log(1 / (count * distance)) / np.log(4))
+                places.append(np.concatenate([nearest - offsets, [nearest], nearest + offsets]))
+        along = np.unique(np.concatenate(places))
+        return start + (stop - start) * along[(along >= 0) & (along < 1)]
 
     def _linearise(self, k: complex) -> tuple[Complex, Complex, complex]:
         """Return F, F′ and the offset from the nearest branch point (infinite when far)."""

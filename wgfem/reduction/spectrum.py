@@ -98,8 +98,10 @@ def strength(root: Root) -> float:
 
 def _target(root: Root, tolerance: float) -> float:
     """Return the residual at which a root's error is negligible in f, in Q and in S."""
-    q = min(abs(root.k) / max(2 * abs(root.k.imag), 1e-300), 1e6)
-    return float(np.sqrt(min(0.02 * tolerance / max(1.0, 2 * q * strength(root)), 1e-4 / q)))
+    q = abs(root.k) / max(2 * abs(root.k.imag), 1e-300)
+    leverage = np.clip(2 * q * strength(root), 1.0, 1e4)
+    for_q = 1e-4 / min(q, 1e6) if q < 1e10 else np.inf
+    return float(np.sqrt(min(0.02 * tolerance / leverage, for_q)))
 
 
 def loss_shares(model: ReducedModel, root: Root) -> dict[Loss, float]:
