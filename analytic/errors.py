@@ -4,6 +4,7 @@ import cmath
 import difflib
 import numbers
 from collections.abc import Iterable
+from typing import Any
 
 
 class InputError(ValueError):
@@ -22,6 +23,15 @@ def shorten(value: object, limit: int = 60) -> str:
     """Return a repr that is short enough to quote in a message."""
     text = repr(value)
     return text if len(text) <= limit else text[: limit - 1] + "…"
+
+
+def entries(name: str, values: object, count: int | None = None) -> tuple[Any, ...]:
+    """Return a list or an array as a tuple, of `count` entries if given, or refuse it."""
+    items = values.tolist() if hasattr(values, "tolist") else values
+    if not isinstance(items, list | tuple) or count not in (None, len(items)):
+        wanted = "be a list" if count is None else f"have {count} entries"
+        raise InputError(f"{name} must {wanted}, but is {shorten(values)}.")
+    return tuple(items)
 
 
 def finite_complex(name: str, value: object) -> complex:

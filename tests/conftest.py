@@ -13,7 +13,13 @@ from wgfem.cli.app import main
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 hypothesis.settings.register_profile(
-    "seeded", derandomize=True, max_examples=60, deadline=None, database=None
+    "seeded",
+    derandomize=True,
+    max_examples=60,
+    deadline=None,
+    database=None,
+    phases=("explicit", "generate"),  # Shrinking a failure can take minutes.
+    suppress_health_check=["too_slow"],
 )
 hypothesis.settings.load_profile("seeded")
 

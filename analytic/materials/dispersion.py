@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from analytic.errors import InputError, finite, finite_complex, positive
+from analytic.errors import InputError, entries, finite, finite_complex, positive
 from analytic.units import EPSILON_0, FREQUENCY, Frequency, Time
 
 
@@ -98,13 +98,14 @@ class Tabulated(Dispersion):
     values: tuple[complex, ...]
 
     def __post_init__(self) -> None:
-        if np.ndim(self.frequencies) != 1 or np.shape(self.values) != np.shape(self.frequencies):
-            raise InputError("a table needs two flat lists of equal length: frequencies, values.")
-        frequencies = tuple(positive("frequencies", f) for f in self.frequencies)
+        frequencies = tuple(
+            positive("frequencies", f) for f in entries("frequencies", self.frequencies)
+        )
+        values = entries("values", self.values, len(frequencies))
         if len(frequencies) < 2 or (np.diff(frequencies) <= 0).any():
             raise InputError("frequencies must hold two or more values in rising order.")
         object.__setattr__(self, "frequencies", frequencies)
-        object.__setattr__(self, "values", tuple(finite_complex("values", v) for v in self.values))
+        object.__setattr__(self, "values", tuple(finite_complex("values", v) for v in values))
 
     def require(self, start: float, stop: float, name: str) -> None:
         """Refuse a range of frequencies that the table does not cover."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from analytic.errors import InputError, finite, finite_complex, shorten
+from analytic.errors import InputError, entries, finite, finite_complex, shorten
 from analytic.materials.dispersion import Dispersion
 from analytic.materials.expression import Expression
 from analytic.materials.position import Function, Position, Voxels
@@ -20,13 +20,6 @@ Entry = complex | str | Dispersion | Callable[..., Any]
 Matrix = NDArray[np.complex128]
 
 
-def _triple(name: str, values: object) -> tuple[Any, Any, Any]:
-    items = values.tolist() if isinstance(values, np.ndarray) else values
-    if not isinstance(items, list | tuple) or len(items) != 3:
-        raise InputError(f"{name} must have three entries, but is {shorten(values)}.")
-    return tuple(items)
-
-
 @dataclass(frozen=True)
 class Uniaxial:
     """A tensor with one value along `axis` and another across it."""
@@ -36,7 +29,7 @@ class Uniaxial:
     axis: tuple[float, float, float] = (0.0, 0.0, 1.0)
 
     def __post_init__(self) -> None:
-        axis = tuple(finite("axis", value) for value in _triple("axis", self.axis))
+        axis = tuple(finite("axis", value) for value in entries("axis", self.axis, 3))
         if not any(axis):
             raise InputError("axis is zero. Give a direction, such as [0, 1, 0] for y.")
         object.__setattr__(self, "axis", axis)
@@ -56,8 +49,8 @@ class Biaxial:
     angles: tuple[Angle, Angle, Angle] = (0.0, 0.0, 0.0)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "principal", _triple("principal", self.principal))
-        angles = tuple(finite("angles", value) for value in _triple("angles", self.angles))
+        object.__setattr__(self, "principal", frozen(entries("principal", self.principal, 3)))
+        angles = tuple(finite("angles", value) for value in entries("angles", self.angles, 3))
         object.__setattr__(self, "angles", angles)
 
     def principal_parts(self) -> list[tuple[Entry, NDArray[np.float64]]]:

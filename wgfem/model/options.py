@@ -2,9 +2,7 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from analytic.errors import InputError, one_of, positive, shorten, whole
+from analytic.errors import InputError, entries, one_of, positive, shorten, whole
 from analytic.units import Frequency, Length
 
 MAX_POINTS = 100_001
@@ -86,9 +84,8 @@ class Boundaries:
         for name in ("port1", "port2"):
             one_of(name, getattr(self, name), ("port", "short", "magnetic", "pml"))
         if self.offsets is not None:
-            if np.shape(self.offsets) != (2,):
-                raise InputError("offsets must be two lengths, one for each end.")
-            offsets = tuple(positive("offsets", value, or_zero=True) for value in self.offsets)
+            given = entries("offsets", self.offsets, 2)
+            offsets = tuple(positive("offsets", value, or_zero=True) for value in given)
             object.__setattr__(self, "offsets", offsets)
         if self.pml_thickness is not None:
             positive("pml_thickness", self.pml_thickness)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from analytic.errors import InputError, finite, one_of, positive, shorten
+from analytic.errors import InputError, entries, finite, one_of, positive, shorten
 from analytic.materials import AIR, Material, Property, Walls, as_metal
 from analytic.units import LENGTH, Length
 
@@ -26,9 +26,7 @@ def _size(name: str, value: float) -> None:
 
 
 def _coordinates(name: str, values: Any) -> tuple[float, ...]:
-    if np.ndim(values) != 1 or len(values) != 3:
-        raise InputError(f"{name} must have three entries (x, y, z), but is {shorten(values)}.")
-    return tuple(finite(name, value) for value in values)
+    return tuple(finite(name, value) for value in entries(name, values, 3))
 
 
 def require_type(name: str, value: object, kind: type) -> None:

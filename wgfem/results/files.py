@@ -90,6 +90,6 @@ def write_result(
         texts["report.html"] = report_html(result, texts["job.toml"])
     with staged(folder, outdated=_OWN_FILES) as scratch:
         for name, text in texts.items():
-            (scratch / name).write_text(text, encoding="utf-8")
+            (scratch / name).write_text(text, encoding="utf-8", newline="\n")
         for number, mode in enumerate(result.modes if fields else (), start=1):
             mode.field.write_vtu(scratch / f"mode-{number}-{mode.label.replace(',', '_')}.vtu")

@@ -31,8 +31,9 @@ def command(
     import warnings
     from dataclasses import replace
 
-    from analytic.errors import ValidityWarning
+    from analytic.errors import InputError, ValidityWarning
     from wgfem.job import load_job
+    from wgfem.jobs.fixtures import locate
     from wgfem.output.files import require_writable
 
     loaded = load_job(job)
@@ -43,6 +44,13 @@ def command(
         return
     out = out or Path(f"{Path(job).stem}-out")
     require_writable(out)
+    saved = out / "job.toml"
+    if (
+        saved.is_file()
+        and saved.samefile(locate(job))
+        and saved.read_bytes() != loaded.to_toml().encode()
+    ):
+        raise InputError(f"The results would overwrite {saved}. Choose another --out.")
     with terminal.progress_bar() as progress:
         with warnings.catch_warnings(action="ignore", category=ValidityWarning):
             result = loaded.run(progress=progress)
