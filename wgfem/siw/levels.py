@@ -20,17 +20,19 @@ def at_level(board: Board, level: str | None = None, side_walls: str | None = No
 
 
 def _family(board: Board, fluids: Sequence[complex]) -> Family:
-    if board.solver.level == "2d":
-        from wgfem.siw.plane import plane_family
+    from wgfem.siw.plane import plane_family
 
-        return plane_family(board, fluids)
-    raise InputError('The level "3d" is not available. Use "2d" or "circuit".')
+    return plane_family(board, fluids)
 
 
 def quick_model(board: Board, fluids: Sequence[complex]) -> Model:
     """Return the model that should meet the tolerance, without the proof; for a design's steps."""
     if board.solver.level == "circuit":
         return Circuit(board)
+    if board.solver.level == "3d":
+        from wgfem.siw.solid import solid_models
+
+        return next(solid_models(board, fluids))
     system = _family(board, fluids)(1)
     assert system is not None
     return ReducedBoard(board, system, fluids)
@@ -44,6 +46,10 @@ def model_for(board: Board, fluids: Sequence[complex]) -> Model:
     """
     if board.solver.level == "circuit":
         return Circuit(board)
+    if board.solver.level == "3d":
+        from wgfem.siw.solid import solid_model
+
+        return solid_model(board, fluids)
     family, ends = _family(board, fluids), {min(fluids, key=abs), max(fluids, key=abs)}
     last: ReducedBoard | None = None
     step = 0

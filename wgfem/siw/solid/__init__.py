@@ -1,1 +1,5 @@
-"""x"""
+"""The 3-D level: microstrip feeds, open holes with their wires, and short posts."""
+
+from wgfem.siw.solid.refinement import solid_model, solid_models
+
+__all__ = ["solid_model", "solid_models"]

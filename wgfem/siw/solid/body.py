@@ -1,7 +1,9 @@
 """The tetrahedra of a board and of the air round it, and what each of their faces is."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -41,7 +43,9 @@ class Body:
         padded = np.array([np.pad(s, [(depth - len(s), 0), (0, 0)], "edge") for s in stacks])
         return padded[(padded != plane).sum(axis=1).argmax(axis=0), :, np.arange(len(points))].T
 
-    def _between(self, low: float, high: float, below: list, above: list) -> Real:
+    def _between(
+        self, low: float, high: float, below: Sequence[Edges | None], above: Sequence[Edges | None]
+    ) -> Real:
         """Return rising heights from `low` to `high`, graded to the edges at each."""
         if not (any(below) and any(above)):
             return np.vstack([self._from(low, high, *below), self._from(high, low, *above)[::-1]])
@@ -53,6 +57,7 @@ class Body:
     def _laminate(self) -> Slab:
         plan, top, centres = self.plan, self._top, self.plan.mesh.centres
         height, rims, feed = plan.board.resonator.hole_height, plan.hole_edges, plan.feed_edges
+        faces: list[tuple[float, list[Edges | None]]]
         if height is None:
             faces = [(self.floor, [None if self.floor else rims]), (top, [rims, feed])]
         else:
@@ -60,7 +65,7 @@ class Body:
             faces = [(self.floor, []), *plugs[bool(self.floor) :], (top, [feed])]
         stacks = [
             self._between(low, high, below, above)
-            for (low, below), (high, above) in zip(faces, faces[1:], strict=False)
+            for (low, below), (high, above) in pairwise(faces)
         ]
         fluid = plan.is_fluid(centres)
         regions = []

@@ -1,22 +1,17 @@
-"""The 3-D systems of a board, each reduced once for the whole band and a range of fluids."""
+"""A board in 3-D, reduced once for the whole band and a range of fluids."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from analytic.siw import Board, Model
 from analytic.units import HERTZ_PER_WAVENUMBER
-from wgfem.reduction.operators import Complex, Real
-from wgfem.reduction.reduced import ReducedModel
-from wgfem.reduction.spectrum import MAX_REDUCED_SIZE
-from wgfem.reduction.subspace import Subspace
-from wgfem.siw.reduced import ReducedBoard
-from wgfem.siw.solid.system import Part, SolidSystem
-from wgfem.solver.memory import free_memory
-
-_CHUNK = 64  # frequencies solved at a time
+from wgfem.reduction.operators import Complex
+from wgfem.section.grid import Grid
+from wgfem.siw.reduced import FieldMap, ReducedBoard
+from wgfem.siw.solid.reduction import ReducedPart
+from wgfem.siw.solid.system import SolidSystem
 
 
 def band_of(board: Board) -> tuple[float, float]:
@@ -25,71 +20,143 @@ def band_of(board: Board) -> tuple[float, float]:
     return min(start, (1.2 if board.feed else 1.05) * board.cutoff), max(stop, 1.999 * board.cutoff)
 
 
-class _DrivenSubspace(Subspace):
-    """A basis for what the ports excite; the air's own damped resonances are of no interest."""
-
-    def add_probes(self, count: int) -> None:
-        pass
-
-
-class _ReducedPart:
-    def __init__(self, part: Part, band: Real, fluids: Sequence[complex], threshold: float) -> None:
-        ends = min(fluids, key=abs), max(fluids, key=abs)
-        middle = complex(np.sqrt(ends[0] * ends[1]))
-        start = part.operators(middle, lossless=False)
-        import time
-
-        t = time.process_time()
-        subspace = _DrivenSubspace(start, tuple(band), memory=free_memory(), limit=MAX_REDUCED_SIZE)
-        self.residual = 0.0
-        log = [time.process_time() - t]
-        states = [(eps, False) for eps in dict.fromkeys([middle, *ends])] + [(middle, True)]
-        for eps, lossless in states:
-            subspace.operators = part.operators(eps, lossless=lossless)
-            self.residual = max(self.residual, subspace.converge(threshold))
-            log += [subspace.size, time.process_time() - t]
-        print(np.round(log, 1))
-        self.part, self.warning = part, subspace.factorisation.warning
-        self._reduced = replace(subspace.model, basis=subspace.model.basis.copy())
-        self._states: dict[tuple[complex, bool], ReducedModel] = {}
-
-    def at(self, eps: complex, lossless: bool = False) -> ReducedModel:
-        if (eps, lossless) not in self._states:
-            if len(self._states) > 8:
-                self._states.clear()
-            operators = self.part.operators(eps, lossless=lossless)
-            self._states[eps, lossless] = replace(self._reduced, operators=operators)
-        return self._states[eps, lossless]
-
-    def scattering(self, k: Complex, eps: complex, lossless: bool) -> Complex:
-        """Return this part's share (n, 2, 2) of S."""
-        model, parity = self.at(eps, lossless), self.part.parity
-        sources = model.ports[:, model.operators.driven]
-        greens = [
-            sources.T @ np.linalg.solve(model.matrix(k[n : n + _CHUNK]), sources)
-            for n in range(0, k.size, _CHUNK)
-        ]
-        s = model.scattering(k, np.concatenate(greens))
-        return s * np.array([[1, parity], [parity, 1]]) / 2 if parity else s
-
-
 class SolidBoard(ReducedBoard):
-    """A board in 3-D. A wave into one port of a symmetric board is half even and half odd."""
+    """A board as the `systems` of each parity along z: 1 and −1 if it is symmetric, or else 0.
+
+    A wave into one port of a symmetric board is half even and half odd. Each part is reduced when
+    it is first needed.
+    """
 
     def __init__(
-        self, board: Board, system: SolidSystem, fluids: Sequence[complex], threshold
+        self, board: Board, systems: Mapping[int, SolidSystem], fluids: Sequence[complex]
     ) -> None:
-        Model.__init__(self, board)
-        self.system, self.error_estimate = system, float("nan")
-        band = np.array(self.band) / HERTZ_PER_WAVENUMBER
-        self._parts = [_ReducedPart(part, band, fluids, threshold) for part in system.parts()]
-        self.unknowns = sum(reduced.part.space.size for reduced in self._parts)
+        self._systems, self._even = systems, max(systems)
+        super().__init__(board, systems[self._even], fluids)  # type: ignore[arg-type]
+        self._parts: dict[tuple[int, bool], ReducedPart] = {}
+        self._coarser: SolidBoard | None = None
+        self.s_error = self.frequency_error = float("nan")
 
     @property
     def band(self) -> tuple[float, float]:
         return band_of(self.board)
 
+    @property
+    def unknowns(self) -> int:
+        return sum(system.size(parity) for parity, system in self._systems.items())
+
+    @property
+    def accuracy(self) -> str:
+        return f"{self.frequency_error:.1e} in frequency, {self.s_error:.1e} in S"
+
+    def _part(self, parity: int, lossless: bool = False) -> ReducedPart:
+        if (parity, lossless) not in self._parts:
+            system, tolerance = self._systems[parity], self.board.sweep.tolerance
+            # The error in S is the square of that in the field.
+            threshold = 3e-3 if system.body.plan.has_edges else min(0.03 * tolerance**0.5, 1e-3)
+            part = ReducedPart(system.part(parity, lossless), self.band, self._fluids, threshold)
+            self._parts[parity, lossless] = part
+            self._warnings += filter(None, [part.warning])
+        return self._parts[parity, lossless]
+
     def scattering(self, frequency: ArrayLike, eps: complex, *, lossless: bool = False) -> Complex:
-        k = np.asarray(frequency) / HERTZ_PER_WAVENUMBER
-        shares = [part.scattering(k.ravel(), eps, lossless) for part in self._parts]
-        return np.sum(shares, axis=0).reshape(*k.shape, 2, 2)
+        total = np.zeros((np.size(frequency), 2, 2), dtype=complex)
+        for parity in self._systems:
+            s = self._part(parity, lossless).scattering(frequency, eps)
+            total += s * np.array([[1, parity], [parity, 1]]) / 2 if parity else s
+        return total.reshape(*np.shape(frequency), 2, 2)
+
+    def differences(self, coarse: "SolidBoard") -> tuple[float, float]:
+        """Return the largest change from a coarser model: relative in a pole, and in S."""
+        moves, changes = [0.0], []
+        for eps in self._fluids[-2:]:
+            grid = [np.linspace(*self.board.band, 41)]
+            for parity in self._systems:
+                for pole in self._part(parity).resonances(eps):
+                    moves.append(abs(coarse._part(parity).pole(eps, pole) / pole - 1))
+                    grid.append(np.clip(pole.real + pole.imag * np.arange(-2, 3), *self.band))
+            f = np.concatenate(grid)
+            changes.append(np.abs(self.scattering(f, eps) - coarse.scattering(f, eps)).max())
+        return float(np.nan_to_num(moves, nan=1.0).max()), float(max(changes))
+
+    def take_loss_from(self, coarser: "SolidBoard") -> None:
+        """Let a coarser model say how far loss moves the pole, which spares a factorisation.
+
+        That shift depends on sharp edges far less than the pole itself does.
+        """
+        self._coarser, coarser._coarser = coarser, None
+
+    def _lossless_pole(self, eps: complex, near: complex | None) -> complex:
+        source = self._coarser or self
+        part = source._part(self._even, True)
+
+        def is_even(pole: complex) -> bool:
+            return bool(self._even) or source._is_fundamental(pole, eps)
+
+        pole = part.pole(eps, near) if near else complex("nan")
+        if not (near and part.is_cavity(pole, eps) and abs(pole / near - 1) < 0.15):
+            pole = next(iter(part.resonances(eps)), complex("nan"))
+        if np.isnan(pole) or not is_even(pole):
+            raise self._out_of_band(eps)
+        if source is self:
+            return pole
+        lossy = source._part(self._even).pole(eps, pole)
+        moved = pole * self._part(self._even).pole(eps, lossy) / lossy
+        return pole if np.isnan(moved) else moved
+
+    def doubts(self, frequency: float, eps: complex) -> list[str]:
+        found, tolerance = Model.doubts(self, frequency, eps), self.board.sweep.tolerance
+        if self.error_estimate > tolerance:
+            found.append(
+                f"The error estimate ({self.accuracy}) exceeds the tolerance of {tolerance:g} at "
+                "the finest 3-D mesh that memory and time allow. Loosen sweep.tolerance."
+            )
+        return found + self._warnings
+
+    def field_map(self, frequency: float, eps: complex) -> FieldMap:
+        """Return |E_y| in the middle plane for a wave into port 1."""
+        plan = self._systems[self._even].body.plan
+        samples, triangles = Grid(plan.mesh).lattice(3)
+        places = samples.points.reshape(-1, 2)
+        fields = []
+        for parity in self._systems:
+            part = self._part(parity)
+            column = part.at(eps).expand(part.response(frequency, eps)[:, None])
+            fields.append(part.vertical_field(column, places)[:, 0])
+        if plan.mirror_z:
+            even, odd = fields
+            images = [(places * [1, -1], (even + odd) / 2), (places, (even - odd) / 2)]
+        else:
+            images = [(places, fields[0])]
+        images += [(at * [-1, 1], values) for at, values in images if plan.mirror_x]
+        return FieldMap(
+            np.vstack([at[:, ::-1] for at, _ in images]),
+            np.vstack([triangles + n * len(places) for n in range(len(images))]),
+            np.abs(np.concatenate([values for _, values in images])),
+        )
+
+    def _escaping(self, tag: str, frequency: float, eps: complex) -> float | None:
+        powers = []
+        for parity in self._systems:
+            part = self._part(parity)
+            model, x = part.at(eps), part.response(frequency, eps)
+            powers += [
+                frequency / HERTZ_PER_WAVENUMBER * (matrix @ x @ x.conj()).real
+                for term, matrix in zip(model.operators.terms, model.matrices, strict=True)
+                if term.tag == tag
+            ]
+        return float(np.mean(powers)) if powers else None
+
+    def leakage(self, frequency: float, eps: complex) -> float | None:
+        """Return the share of the incident power that leaves through via rows and open holes."""
+        return self._escaping("leak", frequency, eps)
+
+    def feed_radiation(self, frequency: float, eps: complex) -> float | None:
+        """Return the share of the incident power that the two feeds radiate."""
+        return self._escaping("feed", frequency, eps)
+
+    def poles(self, eps: complex, min_q: float = 10.0) -> list[complex]:
+        """Return the cavities' complex frequencies in the swept band with this Q or more."""
+        low, high = self.board.band
+        found = [pole for parity in self._systems for pole in self._part(parity).resonances(eps)]
+        kept = [p for p in found if low <= p.real <= high and p.real >= 2 * min_q * p.imag]
+        return sorted(kept, key=lambda pole: pole.real)

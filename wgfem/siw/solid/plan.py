@@ -18,7 +18,7 @@ from wgfem.mesh.planar import PlanarMesh, triangulate
 Real = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
-GROWTH = 5.0  # The ratio of one layer of cells to the next, along a metal edge.
+GROWTH = 10.0  # The ratio of one layer of cells to the next, along a metal edge.
 
 
 @dataclass(frozen=True)
@@ -53,12 +53,14 @@ def _beside(path: NDArray[np.complex128], distance: float) -> NDArray[np.complex
 class Plan:
     """The part of a board that its symmetries leave: x ≥ 0 if `mirror_x`, z ≥ 0 if `mirror_z`.
 
-    The cells at a sharp metal edge are `fineness` times the smallest feature there.
+    The cells at the sharp metal edges of the holes, and of the feeds, are as thin as these shares
+    of the smallest feature there. `densest` is the largest |ε| of the fluid.
     """
 
     board: Board
     densest: float
-    fineness: float
+    hole_share: float
+    feed_share: float
 
     @cached_property
     def holes(self) -> list[Drill]:
@@ -88,6 +90,11 @@ class Plan:
         # So small a gap changes nothing that the cells could resolve.
         shut = self.board.opening is None or free < 5e-3 * self.board.resonator.hole_diameter
         return 0.0 if shut else free
+
+    @property
+    def has_edges(self) -> bool:
+        """Whether there are sharp metal edges, at which the field is singular."""
+        return bool(self.board.feed or self.aperture or self.board.resonator.hole_height)
 
     def _is_mirrored(self, sign_x: int, sign_z: int) -> bool:
         def places(sx: int, sz: int) -> set[tuple[str, float, float]]:
@@ -203,7 +210,7 @@ class Plan:
             return None
         path, thickness = self._feed_path(), self.board.substrate.thickness
         narrowest = min(feed.line_width, feed.taper_width)
-        size = 2 * self.fineness * min(thickness, narrowest / 2)
+        size = self.feed_share * min(thickness, narrowest / 2)
         offsets = [0.0, *_layers(size, min(0.3 * narrowest, thickness))]
         offsets += [-step for step in _layers(size, 2 * thickness)]
         paths = [
@@ -225,7 +232,7 @@ class Plan:
             feature = min(thickness, self.aperture, 2 * half or radius)
         else:
             return None
-        size = self.fineness * feature
+        size = self.hole_share * feature
         inward = _layers(size, 0.35 * (self.aperture or radius))
         outward = _layers(size, min(thickness, radius) * 0.7)
         curves, lines = [], []
@@ -293,6 +300,4 @@ class Plan:
             for hole in self.holes
             for n in range(1, min(rings, 6))
         ]
-        return triangulate(
-            self._boundary(), (), inner, size=self.cell_size, arc_angle=math.pi / 3, arc_growth=4.0
-        )
+        return triangulate(self._boundary(), (), inner, size=self.cell_size, arc_growth=2.0)

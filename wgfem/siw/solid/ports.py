@@ -20,7 +20,7 @@ _GUIDE_MODES = 9
 
 
 def guide_port(plan: Plan, space: Space, faces: Mask) -> Port:
-    """Return a port for the TEm0 modes of the equivalent guide, on the part of it that is meshed."""
+    """Return a port for the equivalent guide's TEm0 modes, on the part of it that is meshed."""
     guide = plan.board.guide
     modes = [guide.mode("TE", m, 0) for m in range(1, _GUIDE_MODES + 1, 1 + plan.mirror_x)]
 

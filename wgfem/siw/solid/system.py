@@ -1,8 +1,7 @@
-"""One mesh of a board at one order: the systems that its symmetries split it into."""
+"""One mesh of a board at one order, and the systems that its symmetry splits it into."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,33 +13,29 @@ from wgfem.fem.element import entity_sizes
 from wgfem.fem.space import Space, count_unknowns
 from wgfem.fem.walls import WallFactor
 from wgfem.reduction.operators import Operators, Port, Term
-from wgfem.siw.solid.body import FEED_AIR, FLUID, HOLE_AIR, SUBSTRATE, Body
+from wgfem.siw.solid.body import FLUID, SUBSTRATE, Body
 from wgfem.siw.solid.plan import Mask, Real
 from wgfem.siw.solid.ports import Microstrip, guide_port
-
-_PERFECT = 300.0
-"""How many times a real metal's admittance stands for a perfect one, on the same unknowns."""
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """The fields of one symmetry along z. `parity` is 1 for even, −1 for odd and 0 for any."""
+    """The fields of one symmetry along z, with or without loss.
+
+    The feeds radiate even when `lossless`: like the ports, they are outside the resonator.
+    """
 
     body: Body
-    parity: int
+    lossless: bool
     space: Space
     matrices: dict[str, CellMatrix]
     ports: Sequence[Port]
 
-    def operators(self, eps: complex, *, lossless: bool) -> Operators:
-        """Return the system with this fluid. Only factors and ports vary, never the matrices.
-
-        The feeds radiate even when `lossless`: like the ports, they are outside the resonator.
-        """
-        board, ports = self.body.plan.board, self.ports
-        substrate, cutoff = board.substrate, np.pi / board.guide.a
-        laminate = substrate.eps * (1 - 1j * substrate.tan_delta * (not lossless))
-        fluid, metal = eps.real if lossless else eps, as_metal(substrate.walls)
+    def operators(self, eps: complex) -> Operators:
+        """Return the system with this fluid, whose permittivity is one matrix's factor."""
+        board, lossless = self.body.plan.board, self.lossless
+        laminate = board.substrate.eps * (1 - 1j * board.substrate.tan_delta * (not lossless))
+        fluid = eps.real if lossless else eps
         factors: dict[str, Callable[[Any], Any]] = {
             "curl": lambda k: 1.0,
             "substrate": lambda k: -laminate * np.square(k),
@@ -48,15 +43,10 @@ class Part:
             "air": lambda k: -np.square(k),
             "feed": lambda k: 1j * k,
             # A decaying field takes the outgoing wave's place: it cannot resonate.
-            "leak": lambda k: cutoff if lossless else 1j * k,
+            "leak": lambda k: np.pi / board.guide.a if lossless else 1j * k,
         }
-        if metal is not None:
-            wall = WallFactor(metal)
-            perfect = _PERFECT * abs(wall(2 * cutoff))
-            factors["wall"] = (lambda k: perfect) if lossless else wall
-        if lossless:
-            ideal = guide_of(replace(substrate, tan_delta=0.0, walls="pec"), board.guide.a)
-            ports = [replace(port, guide=ideal) for port in ports]
+        if metal := as_metal(board.substrate.walls):
+            factors["wall"] = WallFactor(metal)
         terms = [
             Term(matrix, factors[name], positive=name not in ("feed", "leak"), tag=name)
             for name, matrix in self.matrices.items()
@@ -64,8 +54,8 @@ class Part:
         return CellOperators(
             self.space.size,
             terms,
-            ports,
-            nearly_real=not self.body.in_air.any() and -eps.imag < 0.1 * eps.real,
+            self.ports,
+            nearly_real=False,  # The absorbing faces belong in the factorisation.
             numbering=self.space.numbering,
             interior=entity_sizes(self.space.element.order)[2],
         )
@@ -78,6 +68,7 @@ class SolidSystem:
     body: Body
     order: int
     microstrip: Microstrip | None
+    _blocks: dict[str, Real] = field(default_factory=dict, repr=False)
 
     @property
     def name(self) -> str:
@@ -86,53 +77,47 @@ class SolidSystem:
         feeds = "microstrip" if self.microstrip else "guide"
         return f"3-D finite elements of order {self.order}, {walls}, {feeds} feeds"
 
-    @cached_property
-    def _fixed(self) -> Mask:
-        perfect = as_metal(self.body.plan.board.substrate.walls) is None
-        return self.body.middle | (self.body.metal & perfect)
+    def _fixed(self, parity: int, lossless: bool) -> Mask:
+        body = self.body
+        perfect = lossless or as_metal(body.plan.board.substrate.walls) is None
+        return body.middle | (body.metal & perfect) | (body.across(0.0) & (parity < 0))
 
-    @property
-    def size(self) -> int:
-        """The number of unknowns in the largest part."""
+    def size(self, parity: int) -> int:
+        """Return the number of unknowns of a part."""
         cells = np.arange(len(self.body.mesh.cells))
-        return count_unknowns(self.body.mesh, cells, self._fixed, self.order)
+        return count_unknowns(self.body.mesh, cells, self._fixed(parity, False), self.order)
 
-    def parts(self) -> list[Part]:
-        """Assemble the even and the odd half of a symmetric board, or else the whole."""
+    def part(self, parity: int, lossless: bool) -> Part:
+        """Assemble the even (1) or odd (−1) half of a symmetric board, or the whole of one (0)."""
         body, plan, mesh = self.body, self.body.plan, self.body.mesh
-        every, unit = np.arange(len(mesh.cells)), np.eye(3)[None, None]
+        every, fixed = np.arange(len(mesh.cells)), self._fixed(parity, lossless)
+        space = Space(mesh, every, fixed, self.order)
         groups = {
             "curl": every,
             "substrate": every[mesh.regions == SUBSTRATE],
             "fluid": every[mesh.regions == FLUID],
-            "air": every[np.isin(mesh.regions, (HOLE_AIR, FEED_AIR))],
+            "air": every[body.in_air[:, 0]],
         }
-        blocks: dict[str, Real] = {}
-        found = []
-        for parity in (1, -1) if plan.mirror_z else (0,):
-            space = Space(mesh, every, self._fixed | (body.across(0.0) & (parity < 0)), self.order)
-            blocks = blocks or {
-                name: space.blocks(cells, unit, curl=name == "curl")
-                for name, cells in groups.items()
-                if len(cells)
-            }
-            matrices = {name: space.matrix(groups[name], block) for name, block in blocks.items()}
-            ends = [body.across(z) for z in ([plan.port] if parity else [-plan.port, plan.port])]
-            ports = [
-                self.microstrip.port(space, end)
-                if self.microstrip
-                else guide_port(plan, space, end)
-                for end in ends
-            ]
-            found.append(Part(body, parity, space, matrices | self._sheets(space), ports))
-        return found
+        for name, cells in groups.items():
+            if len(cells) and name not in self._blocks:
+                self._blocks[name] = space.blocks(cells, np.eye(3)[None, None], curl=name == "curl")
+        matrices = {name: space.matrix(groups[name], own) for name, own in self._blocks.items()}
+        ends = [body.across(z) for z in ([plan.port] if parity else [-plan.port, plan.port])]
+        ports = [
+            self.microstrip.port(space, end) if self.microstrip else guide_port(plan, space, end)
+            for end in ends
+        ]
+        if lossless:
+            substrate = replace(plan.board.substrate, tan_delta=0.0, walls="pec")
+            ports = [replace(port, guide=guide_of(substrate, port.guide.a)) for port in ports]
+        return Part(body, lossless, space, matrices | self._sheets(space, fixed), ports)
 
-    def _sheets(self, space: Space) -> dict[str, CellMatrix]:
+    def _sheets(self, space: Space, fixed: Mask) -> dict[str, CellMatrix]:
         """Return the surface terms. An absorbing face is weighted by its medium's index."""
         body, substrate = self.body, self.body.plan.board.substrate
         media = [(body.in_air, 1.0), (~body.in_air, np.sqrt(substrate.eps))]
         sheets = {
-            "wall": [(body.metal & ~self._fixed, 1.0)],
+            "wall": [(body.metal & ~fixed, 1.0)],
             "feed": [(body.absorbing & body.in_feed & cells, index) for cells, index in media],
             "leak": [(body.absorbing & ~body.in_feed & cells, index) for cells, index in media],
         }

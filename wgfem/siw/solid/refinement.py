@@ -1,0 +1,84 @@
+"""Ever finer 3-D models of a board, until the tolerance holds.
+
+Smooth fields need only a rising order, and the tolerance bounds S. At the edge of a thin metal
+sheet the field is singular, and each step adds a layer of thinner cells too. The error that
+remains there is as if the edge had moved by a few micrometres. It shifts the resonance, so for
+such a board the tolerance bounds the frequency, and the error in S is stated beside it.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from analytic.errors import ComputationError
+from analytic.siw import Board
+from wgfem.siw.solid.body import Body
+from wgfem.siw.solid.model import SolidBoard, band_of
+from wgfem.siw.solid.plan import Plan
+from wgfem.siw.solid.ports import Microstrip
+from wgfem.siw.solid.system import SolidSystem
+from wgfem.solver.memory import free_memory
+
+_EDGE_STEPS = ((2, 0.1, 0.25), (3, 0.02, 0.12), (4, 0.004, 0.03), (5, 0.0008, 0.01))
+"""The order, and the thickness of the cells at the holes' and the feeds' edges (see `Plan`)."""
+
+_EDGE_GAIN = 5.0  # Each of those steps divides the error by this or more.
+_EDGE_ERROR = 1e-3  # The relative error that can hide in step 0, where errors of both signs meet.
+_HIGHEST_ORDER = 8
+_MOST_UNKNOWNS = 900_000
+_BYTES_PER_UNKNOWN = 16_000
+
+
+def _systems(board: Board, densest: float) -> Iterator[dict[int, SolidSystem]]:
+    """Yield the system of each parity, for one step after another."""
+    plan = Plan(board, densest, *_EDGE_STEPS[0][1:])
+    parities = (1, -1) if plan.mirror_z else (0,)
+    if not plan.has_edges:
+        body, digits = Body(plan), -math.log10(board.sweep.tolerance)
+        for order in range(min(math.ceil(digits + 0.9), 6), _HIGHEST_ORDER + 1):
+            yield dict.fromkeys(parities, SolidSystem(body, order, None))
+        return
+    line = Microstrip(plan, band_of(board)) if board.feed else None
+    # Odd fields have no E in a hole on the plane of symmetry, so its edges can be a step behind.
+    on_plane = plan.mirror_z and not any(hole.z for hole in plan.holes)
+    last = _EDGE_STEPS[0][1]
+    for order, hole, feed in _EDGE_STEPS:
+        system = SolidSystem(Body(Plan(board, densest, hole, feed)), order, line)
+        systems = dict.fromkeys(parities, system)
+        if on_plane and plan.hole_edges and hole != last:
+            systems[-1] = SolidSystem(Body(Plan(board, densest, last, feed)), order, line)
+        yield systems
+        last = hole
+
+
+def solid_models(board: Board, fluids: Sequence[complex]) -> Iterator[SolidBoard]:
+    """Yield ever finer models, as far as they fit in memory: two at least."""
+    for step, systems in enumerate(_systems(board, max(abs(eps) for eps in fluids))):
+        size = max(system.size(parity) for parity, system in systems.items())
+        most = min(_MOST_UNKNOWNS, free_memory() / _BYTES_PER_UNKNOWN)
+        if size > most and step < 2:
+            raise ComputationError(
+                f"The 3-D model needs {size:,} unknowns, and there is room for {most:,.0f}. Use "
+                'fewer holes or vias, a symmetric board, side_walls = "solid", or the level "2d".'
+            )
+        if size > most:
+            return
+        yield SolidBoard(board, systems, fluids)
+
+
+def solid_model(board: Board, fluids: Sequence[complex]) -> SolidBoard:
+    """Return the first model within the board's tolerance, or the finest, with its estimates."""
+    models, edges = solid_models(board, fluids), Plan(board, 1.0, 1.0, 1.0).has_edges
+    last = next(models)
+    for step, model in enumerate(models, start=1):
+        model.frequency_error, model.s_error = model.differences(last)
+        model.error_estimate = model.s_error
+        if edges:
+            model.s_error /= _EDGE_GAIN - 1
+            model.error_estimate = model.frequency_error = max(
+                model.frequency_error / (_EDGE_GAIN - 1), _EDGE_ERROR / _EDGE_GAIN**step
+            )
+            model.take_loss_from(last)
+        last = model
+        if model.error_estimate <= board.sweep.tolerance:
+            break
+    return last
