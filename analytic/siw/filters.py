@@ -154,7 +154,7 @@ def refine_filter(shop: Workshop, board: Board, mask: Mask, stages: Sequence[Mod
     tolerances = np.array([1e-3 * mask.bandwidth / mask.frequency, 2e-3, 5e-3])
     best = (-math.inf, board)
     for _ in range(4):
-        x = settle(residuals, x, tolerances, stages)
+        x = shop.drillable(settle(residuals, x, tolerances, stages))
         worst = mask.worst(stages[-1](board_at(x)))
         if worst < best[0] + 0.05:
             break

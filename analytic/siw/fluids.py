@@ -127,7 +127,7 @@ def fit_fluid(model: Model, measured: "skrf.Network | tuple[float, float]") -> F
         eps = _from_pole(model, frequency * (1 + 0.5j / q_loaded))
         found = FluidFit(eps.real, -eps.imag / eps.real)
     else:
-        found = _from_trace(model, measured)  # type: ignore[arg-type]
+        found = _from_trace(model, measured)
         frequency = found.q_fit.frequency if found.q_fit else math.nan
     doubts = [*found.warnings, *model.doubts(frequency, found.permittivity)]
     if found.tan_delta < 2 * np.nan_to_num(found.u_tan_delta):

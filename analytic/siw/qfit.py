@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _KINDS = {"transmission": "transmission", "reflection": "reflection", "notch": "absorption"}
 _BACKGROUNDS = {"constant": "NLQFIT6", "delay": "NLQFIT7", "slope": "NLQFIT8"}
-_HANDICAPS = {"constant": 1.0, "delay": 1.3, "slope": 1.3}  # on the misfit, for more freedom
+_HANDICAP = 1.3  # on the misfit of a fit with more freedom
 _FEWEST = 9
 
 
@@ -82,23 +82,41 @@ def _fit(trace: "skrf.Network", kind: str, background: str) -> Any:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             fit = Qfactor(trace, res_type=_KINDS[kind])
-            fit.fit(method=_BACKGROUNDS[background])
+            # A fixed number of steps: its own test of convergence can run on without end.
+            fit.fit(method=_BACKGROUNDS[background], loop_plan="ffwffwffff")
     except (np.linalg.LinAlgError, ArithmeticError, ValueError):
         return None
     return fit if fit.Q_L > 0 and trace.f[0] < fit.f_L < trace.f[-1] else None
 
 
-def _without_delay(trace: "skrf.Network", kind: str) -> list["skrf.Network"]:
-    """Return the trace with its cables' delay roughly taken out, since the fit needs it small."""
-    phase, span = np.unwrap(np.angle(trace.s.ravel())), trace.f[-1] - trace.f[0]
-    count = max(2, len(phase) // 10)
+def _turned(trace: "skrf.Network", angle: float) -> "skrf.Network":
+    """Return the trace less a phase that grows by `angle` from end to end."""
+    turned = trace.copy()
+    place = (trace.f - trace.f.mean()) / np.ptp(trace.f)
+    turned.s = trace.s * np.exp(-1j * angle * place)[:, None, None]
+    return turned
+
+
+def _delayed(trace: "skrf.Network", kind: str) -> list[tuple["skrf.Network", str, float]]:
+    """Return trials, as (data, background, handicap), with a cable's delay more or less removed."""
+    from scipy.optimize import minimize_scalar
+
+    s, place = trace.s.ravel(), (trace.f - trace.f.mean()) / np.ptp(trace.f)
+    phase, count = np.unwrap(np.angle(s)), max(2, len(s) // 10)
     ends = slice(None, count), slice(-count, None)
-    slopes = [np.polyfit(trace.f[s] - trace.f[0], phase[s], 1)[0] for s in ends]
-    found = [trace]
-    for slope in (max(slopes), (phase[-1] - phase[0] + 2.0 * (kind == "transmission")) / span):
-        found.append(turned := trace.copy())
-        turned.s = trace.s * np.exp(-1j * slope * (trace.f - trace.f.mean()))[:, None, None]
-    return found
+    at_ends = max(np.polyfit(place[end], phase[end], 1)[0] for end in ends)
+    whole = phase[-1] - phase[0] + 2.0 * (kind == "transmission")
+    trials = [(_turned(trace, angle), "delay", _HANDICAP) for angle in (0.0, at_ends, whole)]
+    if kind == "transmission":
+        # A peak cannot tell a little delay from a little leakage, so try it with no leakage at
+        # all. Then 1/S is a straight line once the delay is right.
+        def bend(angle: float) -> float:
+            line = (s * np.exp(-1j * angle * place))[:, None] * np.vander(place, 2)
+            return float(np.linalg.lstsq(abs(s)[:, None] * line, abs(s))[1].sum())
+
+        angle = minimize_scalar(bend, bounds=(whole - 2, whole + 2)).x
+        trials.append((_turned(trace, angle), "constant", _HANDICAP - 0.1))
+    return trials
 
 
 def _number(value: Any) -> float:
@@ -124,10 +142,10 @@ def fit_q(
     # Leakage bypasses a resonator, so it cannot be what bends a reflection.
     usual = [name for name in _BACKGROUNDS if (name, kind) != ("slope", "reflection")]
     for name in usual if background == "auto" else [background]:
-        for data in _without_delay(trace, kind) if name == "delay" else [trace]:
-            if fit := _fit(data, kind, name):
-                score = _number(fit.opt_res.RMS_Error) * _HANDICAPS[name]
-                fits.append((score, name, fit))
+        plain = [(trace, name, 1.0 if name == "constant" else _HANDICAP)]
+        for data, method, handicap in _delayed(trace, kind) if name == "delay" else plain:
+            if fit := _fit(data, kind, method):
+                fits.append((_number(fit.opt_res.RMS_Error) * handicap, name, fit))
     if not fits:
         raise InputError(f"network shows no {kind} resonance. Check kind, and the sweep's range.")
     _, name, fit = min(fits, key=lambda entry: entry[0])

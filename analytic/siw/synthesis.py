@@ -80,6 +80,10 @@ class Workshop:
             feed=first_feed(self.substrate, vias, frequency),
         )
 
+    def drillable(self, x: Vector) -> Vector:
+        """Return the unknowns with a post that ended a hair below the smallest drill set on it."""
+        return np.array([x[0], max(x[1], math.log(self.min_drill)), *x[2:]])
+
     def half_wavelength(self, vias: Vias, frequency: float) -> float:
         """Return half a guide wavelength."""
         a = vias.equivalent_width
@@ -87,8 +91,8 @@ class Workshop:
 
     def post_residual(self, excess: float, diameter: float, vias: Vias) -> float:
         """Return the `excess` of Q, unless the post has met a limit: then the way to that limit."""
-        limits = WIDEST_POST * vias.equivalent_width, self.min_drill
-        return float(np.clip(excess, *(3 * math.log(diameter / limit) for limit in limits)))
+        too_thick = 3 * math.log(diameter / (WIDEST_POST * vias.equivalent_width))
+        return min(max(excess, too_thick), 3 * math.log(diameter / self.min_drill))
 
 
 def settle(
@@ -167,4 +171,5 @@ def size_resonator(
     # Strong particles can pull even the smallest hole out of band, so start with few of them.
     if fluid.permittivity(fluid.max_fraction).real * (shop.min_drill / a) ** 2 > 0.02:
         x[2] = -2.0
-    return board_at(settle(residuals, x, np.array([5e-5, 2e-3, 1e-4 / shift]), stages))
+    x = settle(residuals, x, np.array([5e-5, 2e-3, 1e-4 / shift]), stages)
+    return board_at(shop.drillable(x))

@@ -41,11 +41,10 @@ def by_circuit(board, **target):
 
 def test_an_unreachable_range_gives_the_nearest_one(design1):
     with pytest.warns(ValidityWarning) as caught:
-        found = by_circuit(design1, start=5e9, stop=11e9, q_loaded=10, vias=None)
+        found = by_circuit(design1, start=5e9, stop=11e9, q_loaded=10)
     assert not found.reached
     assert "nearest reachable range is 6." in str(caught[0].message)
-    with pytest.warns(ValidityWarning):
-        again = by_circuit(design1, start=1.01 * found.achieved["start_hz"], stop=11e9, q_loaded=10)
+    again = by_circuit(design1, start=1.01 * found.achieved["start_hz"], stop=11e9, q_loaded=10)
     assert again.reached
 
 

@@ -7,8 +7,14 @@ import pytest
 
 import wgfem
 from analytic import InputError, ValidityWarning
-from analytic.siw import Circuit
+from analytic.siw import Circuit, via_leakage
+from analytic.siw.rows import via_wall
+from analytic.units import HERTZ_PER_WAVENUMBER
 from wgfem import siw
+from wgfem.model import Setup
+from wgfem.planar import Bay, HPlaneScheme
+from wgfem.reduction.spectrum import solve
+from wgfem.siw.levels import at_level, quick_model
 
 
 @pytest.fixture(scope="module")
@@ -66,24 +72,25 @@ def test_the_circuit_follows_the_elements_when_posts_are_far_apart(design1):
     assert circuit.q_unloaded == pytest.approx(elements.q_unloaded, rel=0.01)
 
 
-def test_leakage_is_the_power_that_a_lossless_board_loses(design1):
-    ideal = replace(design1.substrate, tan_delta=0.0, walls="pec")
-    sparse = replace(design1.vias, width=16.2e-3, diameter=0.8e-3, pitch=3e-3)
+def test_leakage_is_what_the_rows_transparency_predicts(design1):
+    """A wall that lets the share T through stands back by the imaginary distance T a/(4π).
+
+    That takes the leaking wave's slant from the guide's mode. From a cavity it leaves nearly
+    head-on, and so carries k a/π times as much.
+    """
+    vias = siw.Vias(width=16.2e-3, diameter=0.8e-3, pitch=3e-3)
+    board = replace(design1, vias=vias, sweep=siw.Sweep())
     with pytest.warns(ValidityWarning) as caught:
-        found = siw.solve(replace(design1, substrate=ideal, vias=sparse), eps=5.0)
-    assert found.leakage == pytest.approx(found.resonance.absorbed, rel=1e-6)
-    assert found.leakage > 0.01
-    assert len(caught) == 2
-
-
-def test_leakage_follows_the_rows_transparency(design1):
-    """The closed form is for a plain guide, so only its ratio between two rows is compared."""
-    from analytic.siw import via_leakage
-
-    boards = [design1, replace(design1, vias=replace(design1.vias, width=16.6e-3, diameter=1.2e-3))]
-    first, second = (siw.solve(board, eps=5.0).leakage for board in boards)
-    rates = [via_leakage(10.6e9, board.substrate, board.vias) for board in boards]
-    assert second / first == pytest.approx(rates[1] / rates[0], rel=0.15)
+        found = siw.solve(board, eps=8.0)
+    assert "rows leak" in str(caught[0].message)
+    assert "of the incident power leaks" in str(caught[1].message)
+    a, transparency = via_wall(vias.width, vias.diameter, vias.pitch)
+    pole, wider = (
+        quick_model(at_level(replace(board, vias=rows), "2d", "solid"), [8.0]).resonance(8.0).pole
+        for rows in (vias, replace(vias, width=vias.width + 2e-5))
+    )
+    loss = -(wider - pole).real / 2e-5 / pole.real * transparency * a / np.pi
+    assert 1 / found.q_leakage == pytest.approx(loss * pole.real / board.cutoff, rel=0.1)
 
 
 def test_states_out_of_band_are_dropped_with_a_warning(design1):
@@ -117,8 +124,9 @@ def test_a_fluid_is_fitted_through_lossy_feeds(design1, lossy_fluid, ports):
 def test_a_fit_to_another_board_is_doubted(design1):
     other = replace(design1, resonator=replace(design1.resonator, post_diameter=2.5e-3))
     network = siw.solve(other, eps=6 - 0.2j, level="circuit").network
-    with pytest.warns(ValidityWarning, match="misses the measured"):
+    with pytest.warns(ValidityWarning) as caught:
         siw.fit_fluid(design1, network, side_walls="solid")
+    assert "misses the measured" in str(caught[0].message)
 
 
 def test_no_variant_escapes_the_trade_of_range_for_q(design1, lossy_fluid):
@@ -128,3 +136,21 @@ def test_no_variant_escapes_the_trade_of_range_for_q(design1, lossy_fluid):
     assert starts == pytest.approx([starts[0]] * 4, rel=5e-4)
     q = [v["q_unloaded_at_common_range"] for v in found.to_dict()["variants"].values()]
     assert max(q) < 1.1 * q[0]
+
+
+def test_the_closed_form_of_leakage_meets_a_plain_guide_of_vias(design1):
+    board = replace(design1, vias=replace(design1.vias, count=15))
+    guide = replace(board.guide, walls="pec", fill=wgfem.Material(2.33))
+    vias = [
+        wgfem.Post(guide.a / 2 + d.x, d.z, d.diameter, metal="pec")
+        for d in board.drills
+        if d.role == "via"
+    ]
+    bay = Bay(-board.length / 2, board.length / 2, 3.5e-3, vias, absorbing=True)
+    setup = Setup(guide, sweep=wgfem.Sweep(8e9, 9e9), solver=wgfem.Settings(grading=1))
+    k = 8e9 / HERTZ_PER_WAVENUMBER
+    s = solve(
+        HPlaneScheme(setup, bay=bay).build(0).operators, (k, 1.1 * k), tolerance=1e-4
+    ).scattering([k])
+    attenuation = (1 - (abs(s[0, :, 0]) ** 2).sum()) / (2 * board.length)
+    assert attenuation == pytest.approx(via_leakage(8e9, board.substrate, board.vias), rel=0.15)

@@ -191,7 +191,8 @@ def test_reference(reference, family):
 def test_measured_resonances(shared, cli, name, kind, thru, background):
     cases = json.loads((shared / "measured" / "cases.json").read_text(encoding="utf-8"))
     case = next(case for case in cases["cases"] if case["id"] == name)
-    path, layout = shared / "measured" / case["file"], f"{case['parameter'].lower()} ri"
+    path, spare = shared / "measured" / case["file"], 2 * (name in ("q-reflection", "q-leakage"))
+    layout = "f, {0} re, {0} im".format(case["parameter"]) + ", skip" * spare
     options = ["--kind", kind, "--thru", thru, "--columns", layout, "--frequency-unit", "GHz"]
     outcome = cli("siw", "q", path, *options, "--json")
     assert outcome.status == 0, outcome.err

@@ -21,7 +21,7 @@ from wgfem.siw.reduced import Family, FieldMap
 
 
 class _Scheme(HPlaneScheme):
-    """Can also assemble its own meshes with perfect metal all round.
+    """Can also assemble its own meshes with perfect metal all round, or with absorbing bays.
 
     The unloaded Q is a small difference of two solutions, in which a shared mesh's error cancels.
     """
@@ -31,6 +31,13 @@ class _Scheme(HPlaneScheme):
     def perfect(self) -> "_Scheme":
         twin = copy(self)
         twin._perfect = True
+        return twin
+
+    def absorbing(self) -> "_Scheme | None":
+        if self.bay is None or self.bay.absorbing:
+            return None
+        twin = copy(self)
+        twin.bay = replace(self.bay, absorbing=True)
         return twin
 
     def _walls(self, grid: Grid) -> dict[Any, NDArray[np.intp]]:
@@ -74,15 +81,16 @@ class _Plane:
 
         def filled(term: Term) -> Term:
             kind, regions = term.tag
-            if kind == "radiation":
-                # The guide's mode leaks at a slant, with the wavenumber π/a across the rows.
-                return replace(term, factor=lambda k: 1j * np.pi / self.board.guide.a)
             value = eps if "post.1" in regions else laminate
             factor = _mass(value.real if lossless else value)
             return replace(term, factor=factor) if kind == "eps" else term
 
         slight = lossless or max(-eps.imag / eps.real, substrate.tan_delta) < 0.1
         return replace(whole, terms=[filled(term) for term in whole.terms], nearly_real=slight)
+
+    def opened(self) -> "_Plane | None":
+        scheme = self.scheme.absorbing()
+        return None if scheme is None else _Plane(self.board, scheme, 0)
 
     def field_map(self, field: Complex) -> FieldMap:
         lattice = self._lossy.lattice(field)
@@ -108,7 +116,7 @@ def _scheme(board: Board, densest: float) -> _Scheme:
     vias, bay = tuple(posts.pop("via")), None
     if board.solver.side_walls == "vias":
         depth = (board.vias.width - guide.a) / 2 + board.vias.pitch
-        bay = Bay(-board.length / 2, board.length / 2, depth, vias, absorbing=True)
+        bay = Bay(-board.length / 2, board.length / 2, depth, vias)
     # A resonance magnifies every error, so the orders start higher than for a plain job.
     sweep = Sweep(board.cutoff, 2 * board.cutoff, tolerance=board.sweep.tolerance / 10)
     inner = tuple(post for group in posts.values() for post in group)
@@ -119,7 +127,7 @@ def _scheme(board: Board, densest: float) -> _Scheme:
 def plane_family(board: Board, fluids: Sequence[complex]) -> Family:
     """Return H-plane systems of rising order, with S referred to the outer posts' axes.
 
-    Via rows stand in a bay with absorbing back walls, between two solid guides of equal cutoff.
+    Via rows stand in a bay that ends a pitch behind them, between solid guides of equal cutoff.
     """
     if board.resonator.hole_height is not None:
         raise InputError('resonator.hole_height makes a short post, which needs the level "3d".')

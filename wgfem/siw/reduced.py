@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -50,6 +50,14 @@ class System(Protocol):
 
     def doubts(self) -> list[str]:
         """Return what this level leaves out of the board."""
+
+
+@runtime_checkable
+class Fenced(Protocol):
+    """A system with metal behind its via rows, so that what leaks through them comes back."""
+
+    def opened(self) -> System | None:
+        """Return a system in which it is absorbed instead; None if there are no rows."""
 
 
 Family = Callable[[int], System | None]
@@ -130,6 +138,8 @@ class ReducedBoard(Model):
 
     def leakage(self, frequency: float, eps: complex) -> float | None:
         """Return the share of the incident power that leaves the board; None if none can."""
+        if isinstance(self.system, Fenced) and (opened := self.system.opened()):
+            return ReducedBoard(self.board, opened, [eps]).leakage(frequency, eps)
         model, x = self._at(eps), self._response(frequency, eps)[:, 0]
         leaks = [term.loss == "radiation" for term in model.operators.terms]
         factors = model.operators.factors(frequency / HERTZ_PER_WAVENUMBER)[leaks]

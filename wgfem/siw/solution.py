@@ -106,7 +106,8 @@ class Solution(Computed):
     """S as a `network`, and the `resonance` or, for a filter, the `passband`.
 
     `leakage` is the share of the incident power that leaves the board at that frequency, and None
-    where the model has solid walls.
+    where the model has solid walls. In 2-D it is what an endless laminate would carry away, and
+    is not counted in S or in the unloaded Q.
     """
 
     eps: complex
@@ -134,7 +135,7 @@ class Solution(Computed):
         """The unloaded Q that a resonator would have with leakage as its only loss."""
         if not (self.leakage and isinstance(self.state, Resonance)):
             return None
-        return self.state.q_unloaded * max(self.state.absorbed / self.leakage, 1.0)
+        return 2 * self.state.q_loaded**2 / (self.state.q_external * self.leakage)
 
     def facts(self) -> list[tuple[str, str]]:
         facts = [("fluid", fluid_text(self.eps)), *self.state.facts()]
@@ -183,7 +184,7 @@ def solution_of(model: Model, eps: complex, began: float) -> Solution:
     leakage = model.leakage(state.frequency, eps) if isinstance(model, ReducedBoard) else None
     doubts = model.doubts(state.frequency, eps)
     if leakage is not None and leakage > 0.01:
-        doubts.append(f"{leakage:.1%} of the incident power leaks out of the board at resonance.")
+        doubts.append(f"{leakage:.1%} of the incident power leaks out of the guide at resonance.")
     if not model.board.band[0] <= state.frequency <= model.board.band[1]:
         doubts.append(f"The resonance, at {ghz(state.frequency)}, lies outside the sweep.")
     network = model.network(eps)

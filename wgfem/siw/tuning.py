@@ -135,7 +135,8 @@ def even_fractions(board: Board, steps: int) -> list[float]:
 def tuning_of(model: Model, fractions: Sequence[float] | None, fluids: Sequence[complex]) -> Tuning:
     """Return the states of a model. Those out of band are dropped, with a warning."""
     states: dict[int, State] = {}
-    doubts, lost, last = [], [], None
+    last: State | None = None
+    doubts, lost = [], []
     for n, eps in enumerate(fluids):
         near = last if n and abs(eps / fluids[n - 1] - 1) < 0.3 else None
         try:
