@@ -10,12 +10,14 @@ from analytic.errors import InputError, finite_complex
 from analytic.extraction.sweep import checked_uncertainties
 from analytic.units import FREQUENCY, LENGTH
 from wgfem.job import Job
+from wgfem.model import Sample, Settings
 from wgfem.reduction.operators import Real
+from wgfem.sensitivity.paths import entry, with_entry
 from wgfem.solver.control import Progress
 from wgfem.validation.analyser import in_holder
 from wgfem.validation.flaws import flawed_job
 from wgfem.validation.forward import Simulation, simulate
-from wgfem.validation.routes import Statement
+from wgfem.validation.routes import Model, Statement
 from wgfem.validation.scores import least_deviation
 from wgfem.validation.specimen import specimen_of
 from wgfem.validation.standard import Standard
@@ -62,8 +64,7 @@ class Experiment:
     def statement(
         self, magnetic: bool | None, guess: complex | None, uncertainties: Mapping[str, float]
     ) -> Statement:
-        """Return what extraction is told. The holder's length is known, so an offset absorbs the
-        error in the sample's."""
+        """Return what extraction is told. An offset absorbs the error in the sample's length."""
         specimen, error = self.specimen, self.flaws.length_error
         gaps = {self.real.samples[index].gap for index in specimen.samples}
         gap = {s: getattr(g, s) for g in gaps for s in g.sides} if len(gaps) == 1 else {}
@@ -84,7 +85,25 @@ class Experiment:
             uncertainties=checked_uncertainties(uncertainties, self.job.guide, bool(gap)),
             has_transitions=bool(self.bench.transitions),
             has_two_ports=self.has_two_ports,
+            model=self._model(),
         )
+
+    def _model(self) -> Model | None:
+        """Return the job with its true gap and its stated length, but without its material."""
+        job, (key, *others), error = self.job, self.specimen.keys, self.flaws.length_error
+        if others or job.geometry or job.guide.shape in ("free-space", "parallel-plate"):
+            return None
+        steps = key.split(".")
+        part = replace(entry(job, steps), eps=1.0, mu=1.0, tan_delta=0.0)
+        if isinstance(part, Sample):
+            gap = entry(self.real, steps).gap
+            part = replace(part, length=part.length + error, gap=gap, infill=None)
+        elif error:
+            raise InputError("length_error applies to a [[sample]], and the job has none. Drop it.")
+        offsets = (
+            (self._front, self._back - error) if self.has_two_ports else (self._front - error, 0.0)
+        )
+        return Model(replace(with_entry(job, steps, part), solver=Settings()), key, offsets)
 
     def _record(
         self, job: Job, offsets: tuple[float, float], progress: Progress

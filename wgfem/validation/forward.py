@@ -56,7 +56,7 @@ def _tilted(job: Job, slope: Real, progress: Progress) -> Simulation:
     scheme = TetrahedralScheme(job, TiltedMesher(job.layout, slope), mode_family(job))
     solution, ports = refine(job, scheme, progress), len(job.boundaries.open_ends)
     notes = [note for survey in scheme.surveys for note in survey.warnings]
-    notes += solution.spectrum.warnings
+    notes += [*scheme.warnings, *solution.spectrum.warnings]
     if not (converged := solution.error <= job.sweep.tolerance):
         notes.append(
             f"The tolerance of {job.sweep.tolerance:g} was not reached: the estimated error is "

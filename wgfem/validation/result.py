@@ -10,7 +10,7 @@ import skrf
 
 from wgfem.job import Job
 from wgfem.reduction.operators import Complex, Real
-from wgfem.validation.routes import BAND_MODELS
+from wgfem.validation.routes import BAND_MODELS, FULL_WAVE, SHORTED
 from wgfem.validation.scores import Score
 from wgfem.validation.standard import Bench
 
@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ENOUGH = 0.75  # of the largest share of trusted points
-_TIE = 1.05
+_TIE = 0.05
+_PREFERENCE = {"least-squares": -1, "constant": -1, FULL_WAVE: 1}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -51,17 +52,19 @@ class Validation:
 
     def _choose(self, of_band: bool) -> Score | None:
         pool = [s for name, s in self.scores.items() if is_band_model(name) == of_band]
+        # A short is another measurement than the job describes, so it competes only if alone.
+        pool = [item for item in pool if not item.method.startswith(SHORTED)] or pool
         if not pool:
             return None
         most = max(item.trusted for item in pool)
         pool = [item for item in pool if item.trusted >= _ENOUGH * most]
         errors = [float(np.hypot(item.error, item.mu_error)) for item in pool]
-        # Within the scatter of the comparison, the default method wins.
-        limit = _TIE * errors[0]
+        # Within the scatter of the comparison, the default method wins, and full-wave loses.
+        draws = self.trials * (1 if of_band else len(self.frequency))
+        margin = max(_TIE, 1.5 / np.sqrt(draws)) if self._bench.imperfections.deviation else _TIE
+        limit = (1 + margin) * errors[0]
         tied = [item for item, error in zip(pool, errors, strict=True) if error <= limit]
-        return next(
-            (s for s in tied if s.method.startswith(("least-squares", "constant"))), pool[0]
-        )
+        return min(tied, key=lambda item: _PREFERENCE.get(item.method.partition("+")[0], 0))
 
     @property
     def best(self) -> Score | None:

@@ -5,18 +5,31 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import skrf
+
 from analytic.errors import InputError, ValidityWarning, one_of, shorten
 from analytic.extraction import METHODS, Extraction, extract
 from analytic.extraction.methods import TABLE, TWO_TRACE
 from analytic.extraction.propagation import TRACE_SOURCES
 from analytic.guides import Guide
 from analytic.materials import Material
+from wgfem.job import Job
 from wgfem.validation.analyser import Trial
 
 SHORTED = "shorted"
+FULL_WAVE = "full-wave"
 CALIBRATIONS = ("trl", "unterminate")
 GAP_MODELS = ("capacitor", "resonance")
 BAND_MODELS = ("constant", "debye", "fabry-perot")
+
+
+@dataclass(frozen=True)
+class Model:
+    """The `job` that the full-wave fit is given, its unknown `part`, and the offsets to it."""
+
+    job: Job
+    part: str
+    offsets: tuple[float, float]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,11 +47,12 @@ class Statement:
     uncertainties: Mapping[str, float]
     has_transitions: bool
     has_two_ports: bool
+    model: Model | None
 
 
 @dataclass(frozen=True)
 class Route:
-    """A method of `analytic.extract` with its corrections, written as "nrw+trl+capacitor"."""
+    """A method of extraction with its corrections, written as "nrw+trl+capacitor"."""
 
     method: str
     calibration: str | None = None
@@ -53,16 +67,17 @@ class Route:
     def can_find_mu(self) -> bool:
         """Whether it suits a magnetic sample."""
         is_able = self.method in TABLE and TABLE[self.method].magnetic is not False
-        return is_able and self.gap_model != "resonance"
+        return (is_able or self.method == FULL_WAVE) and self.gap_model != "resonance"
+
+    def connection(self, told: Statement) -> str:
+        """Return the name of the measurement that it reads."""
+        return SHORTED if self.method == SHORTED or not told.has_two_ports else "loaded"
 
     def run(self, trial: Trial, told: Statement) -> Extraction:
         """Extract from one trial; the doubts raised on the way join the result's warnings."""
-        left_out = [] if self.gap_model else ["clearance"]
+        left_out = [] if self.gap_model or self.method == FULL_WAVE else ["clearance"]
         left_out += TRACE_SOURCES if self.method == TWO_TRACE else []
         options: dict[str, Any] = {
-            "length": told.length,
-            "offsets": told.shorted_offsets if self.method == SHORTED else told.offsets,
-            "window": told.window,
             "magnetic": told.magnetic and self.can_find_mu,
             "guess": told.guess,
             "uncertainties": {n: u for n, u in told.uncertainties.items() if n not in left_out},
@@ -75,17 +90,29 @@ class Route:
                 options["calibration"] = getattr(trial, self.calibration)
             if self.method == TWO_TRACE:
                 options |= {name: trial.measure(name) for name in ("thru", "empty")}
-            network = trial.measure(SHORTED if self.method == SHORTED else "loaded")
-            result = extract(network, told.guide, method=self.method, **options)
+            result = self._extract(trial.measure(self.connection(told)), told, options)
         raised = (str(item.message) for item in caught if item.category is ValidityWarning)
         return replace(result, warnings=tuple(dict.fromkeys((*raised, *result.warnings))))
+
+    def _extract(
+        self, network: skrf.Network, told: Statement, options: dict[str, Any]
+    ) -> Extraction:
+        if self.method == FULL_WAVE and (model := told.model):
+            from wgfem.fitting import extract_full_wave
+
+            return extract_full_wave(
+                network, model.job, part=model.part, offsets=model.offsets, **options
+            )
+        offsets = told.shorted_offsets if self.method == SHORTED else told.offsets
+        sizes: dict[str, Any] = {"length": told.length, "offsets": offsets, "window": told.window}
+        return extract(network, told.guide, method=self.method, **sizes, **options)
 
 
 def _parse(text: object, told: Statement) -> Route:
     if not isinstance(text, str):
         raise InputError(f"methods must list names such as 'nrw', but has {shorten(text)}.")
     method, *extras = (word.strip() for word in text.split("+"))
-    one_of("method", method, METHODS)
+    one_of("method", method, (*METHODS, FULL_WAVE))
     for extra in extras:
         one_of(f"The correction in {text!r}", extra, CALIBRATIONS + GAP_MODELS)
     boxes, models = ([e for e in extras if e in kind] for kind in (CALIBRATIONS, GAP_MODELS))
@@ -95,7 +122,14 @@ def _parse(text: object, told: Statement) -> Route:
         raise InputError(f"{text!r} corrects for a gap, but the sample has none. Give it a gap.")
     if boxes and method == TWO_TRACE:
         raise InputError(f"{text!r}: the two-trace fit takes raw data. Leave out the calibration.")
-    if method != SHORTED and not told.has_two_ports:
+    if method == FULL_WAVE and models:
+        raise InputError(f"{text!r}: the full-wave fit models the gap itself. Drop {models[0]}.")
+    if method == FULL_WAVE and told.model is None:
+        raise InputError(
+            "The full-wave fit needs one sample or solid under test, in a closed guide and not "
+            "from a geometry file. Use another method."
+        )
+    if method not in (SHORTED, FULL_WAVE) and not told.has_two_ports:
         raise InputError(f"{text!r} needs two ports, but the job ends in a short. Use 'shorted'.")
     usual = "trl" if told.has_transitions and method != TWO_TRACE else None
     return Route(method, next(iter(boxes), usual), next(iter(models), None))

@@ -54,12 +54,13 @@ def validate(
 
     `job` is a Job, a job file, or the name of a standard or a fixture. `methods` are those of
     `analytic.extract`, each with any of "+trl", "+unterminate", "+capacitor" and "+resonance"; by
-    default all that suit the sample. Each sees the same `trials` draws of the noise.
+    default all that suit the sample. "full-wave", which solves again in each trial, runs only when
+    named. All see the same `trials` draws of the noise.
 
     The imperfections are hidden from the methods. They replace those in the file, and are SI:
 
     - `snr`: in dB, 60 by default. The noise on each real and imaginary part is 10^(−snr/20).
-    - `gap`: clearances by side. Only the models of a gap are told of them.
+    - `gap`: clearances by side. Only the models of a gap and "full-wave" are told of them.
     - `shift`: how much further from port 1 the sample sits than is stated.
     - `tilt`: the turn of its faces about `tilt_axis`, "y" or "x", in radians.
     - `length_error`: the stated length less the true one.
@@ -119,7 +120,7 @@ def _adjusted(
 
 
 def _simulations(
-    experiment: Experiment, routes: Sequence[Route], progress: Progress
+    experiment: Experiment, told: Statement, routes: Sequence[Route], progress: Progress
 ) -> tuple[list[Simulation], dict[str, skrf.Network], dict[str, str]]:
     """Return the solves that the routes need, their networks, and routes that cannot be served."""
 
@@ -127,7 +128,7 @@ def _simulations(
         progress(f"simulating: {text}", 0.3 * fraction)
 
     solved, failures = {}, {}
-    shorted = [route.name for route in routes if route.method == SHORTED]
+    shorted = [route.name for route in routes if route.connection(told) == SHORTED]
     if len(shorted) < len(routes):
         solved["loaded"] = experiment.loaded(stage)
     if shorted:
@@ -164,7 +165,7 @@ def _compare(
     progress: Progress,
 ) -> Validation:
     specimen, deviation = experiment.specimen, experiment.flaws.deviation
-    simulations, devices, failures = _simulations(experiment, routes, progress)
+    simulations, devices, failures = _simulations(experiment, told, routes, progress)
     guide, transitions = experiment.real.guide, standard.bench.transitions
     ideal = connections(devices, guide, experiment.holder_length, transitions)
     sittings = [Trial(ideal, deviation, (seed, number)) for number in range(trials)]

@@ -8,7 +8,7 @@ import numpy as np
 
 from analytic.errors import InputError
 from analytic.guides import FreeSpace
-from analytic.materials import Material, Tensor
+from analytic.materials import Material, Tensor, Voxels
 from wgfem.job import Job
 from wgfem.model import Region, Sample
 from wgfem.model.shapes import Shape
@@ -23,7 +23,8 @@ class Specimen:
 
     `eps` and `mu` are the truth at each frequency. `margins` lead from the job's reference planes
     to the slab, or to its `window`, a (thickness, material). `samples` indexes the job's samples
-    that make it up. `notes` say how the truth is defined where the job is no such slab.
+    that make it up, and `keys` names its parts. `notes` say how the truth is defined where the job
+    is no such slab.
     """
 
     length: float
@@ -32,6 +33,7 @@ class Specimen:
     margins: tuple[float, float]
     window: tuple[float, Material] | None
     samples: tuple[int, ...]
+    keys: tuple[str, ...]
     notes: tuple[str, ...]
 
     @property
@@ -82,12 +84,26 @@ def _parts(job: Job) -> tuple[Sequence[Region], tuple[float, float]]:
     return [r for r in regions if r.metal is None and r.material != job.guide.fill], planes
 
 
+def _quadrature(tensor: Tensor) -> tuple[Real, Real]:
+    """Return points in the unit cube with their weights: each voxel's centre, or a Gauss rule."""
+    nodes, weights = np.polynomial.legendre.leggauss(32)
+    rules = [((nodes + 1) / 2, weights)] * 3
+    if isinstance(voxels := tensor.fields[0][0], Voxels):
+        rules = [((np.arange(n) + 0.5) / n, np.ones(n)) for n in voxels.values.shape[:3]]
+    places, shares = (
+        np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3) for axes in zip(*rules, strict=True)
+    )
+    return places, shares.prod(axis=1)
+
+
 def _mean(tensor: Tensor, region: Region, axes: list[int], frequency: Real) -> Complex:
     static = tensor.constant
     if not tensor.is_uniform:
-        voxels = getattr(tensor.fields[0][0], "values", np.empty((1, 1, 1))).shape[:3]
-        count = int(np.lcm.reduce(voxels)) if max(voxels) > 1 else 24
-        static = tensor.static(region.probe(min(count, 48))).mean(axis=0)
+        places, weights = _quadrature(tensor)
+        points = region.shape.low + places * (region.shape.high - region.shape.low)
+        inside = region.shape.contains(points)
+        values = tensor.static(region.position(points[inside]))
+        static = np.average(values, axis=0, weights=weights[inside])
     total = np.full(len(frequency), np.diag(static)[axes].mean())
     return total + sum(m(frequency) * np.diag(s)[axes].mean() for m, s in tensor.models.items())
 
@@ -144,9 +160,10 @@ def specimen_of(job: Job) -> Specimen:
     if job.posts or job.blocks or job.cylinders or job.geometry:
         notes.append(
             "The closed-form methods take the material for one slab that fills the guide. What the "
-            "job's solids change counts as their error."
+            "job's solids change counts as their error; the method full-wave models them."
         )
     values = [_constants(job, region) for region in regions]
     eps, mu = np.average(values, axis=0, weights=[_volume(region) for region in regions])
     margins = float(start - planes[0]), float(planes[1] - stop)
-    return Specimen(float(length), eps, mu, margins, window, indices, tuple(notes))
+    keys = tuple(region.key for region in regions)
+    return Specimen(float(length), eps, mu, margins, window, indices, keys, tuple(notes))

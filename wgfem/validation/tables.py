@@ -8,6 +8,7 @@ import numpy as np
 from analytic.units import FREQUENCY, LENGTH
 from wgfem.output.text import format_facts, format_table
 from wgfem.reduction.operators import Complex
+from wgfem.validation.routes import FULL_WAVE, SHORTED
 from wgfem.validation.scores import NOMINAL_COVERAGE, Score
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ def figure(value: float, *, signed: bool = False) -> str:
     if not np.isfinite(value):
         return "-"
     sign = "+" * signed
-    if 1e-4 <= abs(value) < 1e4:
+    if 0.995e-4 <= abs(value) < 1e4:
         return f"{value:{sign}.{max(0, 1 - int(np.floor(np.log10(abs(value)))))}f}"
     return f"{value:{sign}.1e}" if value else "0"
 
@@ -108,20 +109,27 @@ def advice(result: "Validation") -> str:
         return "No method gave a trusted point."
     of_mu = f", and {figure(100 * best.mu_error)} % in μ" if "mu_real" in best.bias else ""
     loss, loss_error = float(np.median(-result.eps.imag)), _rms(best, "eps_loss")
+    verdict = "resolves" if abs(loss) > 2 * loss_error else "hides"
     sentences = [
         f"Use {best.method}. Expect an error of {figure(100 * best.error)} % in ε at one frequency "
         f"(at worst {figure(100 * best.worst)} %){of_mu}.",
-        f"The loss ε″ = {figure(loss)} is "
-        + ("found to" if abs(loss) > 2 * loss_error else "not resolved, with an error of")
-        + f" ±{figure(loss_error)}.",
+        f"The error of ε″ is {figure(loss_error)}"
+        + (f", which {verdict} the loss of {figure(loss)}." if loss else "."),
     ]
     if best.trusted < 0.95:
         sentences.append(f"It flags {_share(1 - best.trusted)} % of the points.")
     if (cover := min(best.coverage.values())) < _POOR_COVERAGE:
         sentences.append(
             f"Its error bars are too small: ±2u holds the truth at only {_share(cover)} % of the "
-            f"points, and it gives {'a' if best.warned > 0.5 else 'no'} warning."
+            f"points{'' if best.warned > 0.5 else ', and it gives no warning'}."
         )
+    for name, item in result.scores.items():
+        if name.startswith(SHORTED) and item.error < 0.9 * best.error and item.trusted > 0.75:
+            sentences.append(f"With a short behind it, {name} gives {figure(100 * item.error)} %.")
+    has_gap = result._bench.imperfections.gap.sides or any(s.gap.sides for s in result.job.samples)
+    is_closed = result.job.guide.shape != "parallel-plate"
+    if has_gap and is_closed and not any(name.startswith(FULL_WAVE) for name in result.scores):
+        sentences.append(f"The method {FULL_WAVE} meshes the gap; name it to compare.")
     band = result.best_band_model
     if band is not None and band.error < 0.7 * best.error:
         sentences.append(

@@ -28,7 +28,7 @@ class TiltedMesher:
         self.rise = float(np.ptp(layout.guide.bounds, axis=0) @ np.abs(slope[:2]) / 2)
         self.regions, self.planes = layout.regions, layout.planes
         self.extent = layout.extent[0] - self.rise, layout.extent[1] + self.rise
-        self.singular = self._upright.singular
+        self.singular, self.warnings = self._upright.singular, self._upright.warnings
 
     def is_flush(self, end: int) -> bool:
         return False

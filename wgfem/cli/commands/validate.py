@@ -29,7 +29,7 @@ def command(
     out: Annotated[Path | None, _option("DIR", "Folder for the results and the report.")] = None,
     method: Annotated[
         list[str] | None,
-        _option("M", "A method, such as nrw or least-squares+capacitor.  [default: all that suit]"),
+        _option("M", "Such as nrw, nrw+capacitor or full-wave.  [default: all closed forms]"),
     ] = None,
     snr: Annotated[
         str | None, _option("DB", "Signal-to-noise ratio, or none.  [default: 60dB]")
