@@ -38,7 +38,8 @@ def _job(guide: Guide, parts: Sequence[Part | Sequence[Part]], **options: Any) -
         raise InputError("Give one Geometry: it describes all that is in the guide.")
     groups = {name: tuple(p for p in flat if isinstance(p, kind)) for name, kind in _KINDS.items()}
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
-    return Job(guide, geometry=next(iter(files), None), **(given | groups))
+    given.update(groups)
+    return Job(guide, geometry=next(iter(files), None), **given)
 
 
 def simulate(

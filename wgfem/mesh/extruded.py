@@ -4,6 +4,7 @@ Such a mesh follows a thin gap or an edge with a few flat cells, where an unstru
 thousands of small ones.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -112,10 +113,8 @@ class ExtrudedMesher:
         for index, region in list(enumerate(self.regions))[1:]:
             start, stop = region.shape.low[axis], region.shape.high[axis]
             pieces = request.surveys[index].pieces[axis]
-            size = (
-                request.sizes[index]
-                if pieces == 1
-                else min(request.sizes[index], (stop - start) / pieces)
+            size = min(
+                _sizes(request, axis)[index], (stop - start) / pieces if pieces > 1 else np.inf
             )
             breaks += [start, stop]
             limits.append((start, stop, size))
@@ -142,7 +141,7 @@ class ExtrudedMesher:
 
         across = [axis for axis in range(3) if axis != self.axis]
         spans = [self._span(axis, request) for axis in across]
-        size = min(request.sizes) / request.refinement
+        size = min(_sizes(request, across[1])) / request.refinement
         for region, survey in zip(self.regions, request.surveys, strict=True):
             sides = (region.shape.high - region.shape.low) / survey.pieces
             size = min([size, *(sides[a] for a in across if survey.pieces[a] > 1)])
@@ -171,6 +170,10 @@ def _is_patterned(region: Region) -> bool:
     return bool(infill and infill.normals != [2]) or any(
         len(voxels.jumps(axis)) for voxels in maps for axis in (0, 1)
     )
+
+
+def _sizes(request: MeshRequest, axis: int) -> Sequence[float]:
+    return request.sizes_across if request.sizes_across and axis != 2 else request.sizes
 
 
 def _require_few(cells: float, request: MeshRequest) -> None:

@@ -15,6 +15,7 @@ class MeshRequest:
 
     `sizes` has the longest side of a cell in each region, before it is divided by `refinement`.
     `layers` counts the ever smaller layers of cells at edges where the field is singular.
+    `sizes_across`, if given, allows longer sides along x and y.
     """
 
     planes: Sequence[float]
@@ -23,6 +24,7 @@ class MeshRequest:
     refinement: float
     layers: int
     most_cells: float
+    sizes_across: Sequence[float] | None = None
 
 
 class TooManyCellsError(Exception):

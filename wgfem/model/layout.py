@@ -1,8 +1,9 @@
 """Where each part lies in the guide, and which material is at a point."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,7 @@ class Region:
     """One material, or one metal, and the bounding box across which its u, v, w run.
 
     `key` is its place in a job file, such as "sample.1", and `name` is what messages call it.
+    `surveys` remembers the work of `survey`, by band.
     """
 
     key: str
@@ -36,6 +38,7 @@ class Region:
     shape: Shape
     metal: Walls | None = None
     part: Sample | Post | Block | Cylinder | None = None
+    surveys: dict[tuple[float, float], Any] = field(default_factory=dict, init=False, repr=False)
 
     def position(self, points: Points) -> Position:
         """Return the points (n, 3) as this region's material sees them."""

@@ -23,7 +23,8 @@ class Survey:
 
     `wavenumber` is the largest in the material, in rad/m. Along each axis it needs `pieces` cells
     or more, with faces on the planes `jumps`. `oblique` is the relative size of the xz and of the
-    yz entries, which make the field singular where a face meets a wall.
+    yz entries, which make the field singular where a face meets a wall. `damping` is the
+    least sum of the electric and magnetic loss tangents.
     """
 
     wavenumber: float
@@ -31,6 +32,7 @@ class Survey:
     jumps: tuple[tuple[float, ...], ...]
     oblique: tuple[float, ...]
     warnings: tuple[str, ...]
+    damping: float = 0.0
 
     @property
     def singular_walls(self) -> list[int]:
@@ -40,9 +42,16 @@ class Survey:
 
 def survey(region: Region, band: tuple[float, float]) -> Survey:
     """Sample a region's material across `band`, in Hz, and refuse one that cannot be solved."""
+    if band not in region.surveys:
+        region.surveys[band] = _survey(region, band)
+    return region.surveys[band]
+
+
+def _survey(region: Region, band: tuple[float, float]) -> Survey:
     frequencies, warnings = np.linspace(*band, 9), []
     pieces, jumps = np.ones(3, dtype=int), [set[float]() for _ in range(3)]
     square, oblique = (frequencies / HERTZ_PER_WAVENUMBER) ** 2, np.zeros(2)
+    damping = 0.0
     for tensor in (region.material.permittivity, region.material.permeability):
         key = f"{region.key}.{tensor.name}"
         try:
@@ -68,7 +77,9 @@ def survey(region: Region, band: tuple[float, float]) -> Survey:
         coupling = np.maximum(np.abs(values[..., 2, :2]), np.abs(values[..., :2, 2]))
         oblique = np.maximum(oblique, (coupling / sizes[..., 1:2]).max(axis=(0, 1)))
         square = square * sizes[..., 0].max(axis=1)
-        if np.linalg.eigvalsh((values - values.conj().mT) / 2j).max() > 1e-12 * sizes.max():
+        gain = np.linalg.eigvalsh((values - values.conj().mT) / 2j)[..., -1]
+        damping -= float((gain / sizes[..., 0]).max())
+        if gain.max() > 1e-12 * sizes.max():
             symbol = "ε" if tensor.name == "eps" else "μ"
             warnings.append(
                 f"{key} has gain. The sign convention is exp(+jωt), in which a lossy material has "
@@ -76,7 +87,9 @@ def survey(region: Region, band: tuple[float, float]) -> Survey:
             )
     planes = tuple(tuple(sorted(found)) for found in jumps)
     wavenumber = float(np.sqrt(square.max()))
-    return Survey(wavenumber, tuple(pieces.tolist()), planes, tuple(oblique), tuple(warnings))
+    return Survey(
+        wavenumber, tuple(pieces.tolist()), planes, tuple(oblique), tuple(warnings), damping
+    )
 
 
 def _static_values(

@@ -116,7 +116,7 @@ class _Mean:
         """Return the ε and μ of the isotropic slab that stands in for this one, for a mode."""
         axes = [0, 1, 2]
         if self._flat and label.startswith("TE") and not label.startswith("TEM"):
-            m, n = label[2:].split(",")[:2] if "," in label else label[2:4]
+            m, n = label[2:].split(",")[:2] if "," in label else list(label[2:4])
             axes = [1] if n == "0" else [0] if m == "0" else [0, 1]
         eps, mu = self.value(0, axes, frequency), self.value(1, [0, 1, 2], frequency)
         return complex(np.round(eps, 12)), complex(np.round(mu, 12))

@@ -160,7 +160,11 @@ def draw_geometry(figure: Figure, source: "FieldSource") -> Figure:
     for axes, _, points, placement in _sections(figure, source, through, 420):
         flat = points.reshape(-1, 3)
         found = np.where(clearance(guide, flat[:, :2]) < 0, np.nan, locate(flat))
-        shown = {"cmap": ListedColormap(colours), "vmin": -0.5, "vmax": len(regions) - 0.5}
+        shown: dict[str, Any] = {
+            "cmap": ListedColormap(colours),
+            "vmin": -0.5,
+            "vmax": len(regions) - 0.5,
+        }
         axes.imshow(found.reshape(points.shape[:2]), interpolation="nearest", **shown, **placement)
     # A name is the user's text, so keep Matplotlib from reading it as mathematics.
     names = [region.name[:40].replace("$", r"\$") for region in regions[:8]]

@@ -19,7 +19,7 @@ from wgfem.solver.memory import free_memory
 Progress = Callable[[str, float], None]
 
 _MARGIN = 0.01  # Resonances are sought this far beyond the band, to be matched between levels.
-_SMOOTH, _SINGULAR = 0.6, 1.5  # The error as a multiple of the last difference, at the least.
+_SMOOTH, _SINGULAR = 0.6, 2.0  # The error as a multiple of the last difference, at the least.
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +96,8 @@ def refine(setup: Setup, scheme: Scheme, progress: Progress) -> Solution:
         except TooLargeError as error:
             return replace(solution, warnings=(f"A finer step failed: {error}.",))
         difference, shifts = compare(setup, finer.answer, solution.answer)
-        caution = _SINGULAR if scheme.singular else _SMOOTH
-        if differences and difference > 0.01 * tolerance:
+        caution = _SINGULAR if scheme.singular and not size.leap else _SMOOTH
+        if differences and difference > 0.01 * tolerance and not size.leap:
             ratio = min(difference / differences[-1], 0.75)
             caution = max(caution, ratio / (1 - ratio))
         differences.append(max(difference, 1e-16))

@@ -13,12 +13,16 @@ from wgfem.reduction.operators import Operators
 
 @dataclass(frozen=True)
 class Size:
-    """What a level will need, known before it is assembled. `memory` is in bytes."""
+    """What a level will need, known before it is assembled. `memory` is in bytes.
+
+    It is a `leap` if its cells at every singular edge are several times smaller than before.
+    """
 
     order: int
     cells: int
     unknowns: int
     memory: float
+    leap: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,11 +1,8 @@
-"""The levels of the 3-D solver: which mesh, order and port modes each one gets.
+"""The levels of the 3-D solver: their meshes, their ports and their sizes."""
 
-Smooth fields converge quickest on few large cells of rising order. Singular ones also get another
-layer of small cells at their edges on every second level.
-"""
-
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -19,24 +16,15 @@ from wgfem.mesh.mesher import Mesher, MeshRequest, TooManyCellsError
 from wgfem.mesh.tetrahedra import TetMesh
 from wgfem.model import Setup
 from wgfem.model.ends import End, place_end
-from wgfem.model.options import MAX_ORDER, SIDES
+from wgfem.model.options import SIDES
 from wgfem.model.port_modes import ModeFamily
 from wgfem.model.survey import survey
 from wgfem.reduction.operators import Port
 from wgfem.solver.discretisation import Size
+from wgfem.solver.ladder import Step, climb
 from wgfem.solver.ports import MOST_MODES, choose_modes, mode_count
 
 _PHASE_PER_CELL = 4.7  # Radians: three quarters of a wavelength.
-_HIGHEST_ORDER = 8
-_REFINEMENT = 1.5
-_FIRST_UNKNOWNS = 10_000  # A mesh that is large for its own reasons starts at a lower order.
-
-
-@dataclass(frozen=True)
-class _Step:
-    order: int
-    refinement: float
-    layers: int
 
 
 class TetrahedralScheme:
@@ -48,7 +36,13 @@ class TetrahedralScheme:
         self.setup, self.mesher, self.family = setup, mesher, family
         self.regions, self.planes, self.warnings = mesher.regions, mesher.planes, mesher.warnings
         self.surveys = [survey(region, setup.full_band) for region in self.regions]
-        self.wavenumber = max(item.wavenumber for item in self.surveys)
+        # Nothing rings in a very lossy material, so it needs no more modes than the guide beside it.
+        beside, lossy = 2 * self.surveys[0].wavenumber, 2.5 / setup.modes.min_q
+        self._rings = [
+            min(item.wavenumber, beside) if item.damping > lossy else item.wavenumber
+            for item in self.surveys
+        ]
+        self.wavenumber = max(self._rings)
         rough = any(s.jumps[0] or s.jumps[1] or s.singular_walls for s in self.surveys)
         self._graded = mesher.singular or rough
         self.singular = self._graded or any(max(s.oblique) > 0.03 for s in self.surveys)
@@ -66,58 +60,48 @@ class TetrahedralScheme:
         self.extent = self.ends[0].z, self.ends[1].z
         self._digits = -np.log10(setup.sweep.tolerance)
         self._meshes: dict[tuple[float, int], tuple[TetMesh, Surfaces]] = {}
-        self._first_order = int(
-            np.clip(np.ceil(self._digits + 1), 3, 4)
-            if self._graded
-            else np.clip(np.ceil(self._digits / 2 + 3), 4, 7)
+        self._steps: list[Step] = []
+        self._ladder = climb(
+            setup.solver,
+            setup.sweep.tolerance,
+            graded=self._graded,
+            unknowns=lambda step: self._size(step).unknowns,
+            phase=self._typical_phase,
         )
-        if setup.solver.order is None:
-            while (
-                self._first_order > 2 and self._size(self._free_step(0)).unknowns > _FIRST_UNKNOWNS
-            ):
-                self._first_order -= 1
 
-    def _layers(self, rank: int) -> int:
-        """Return the layers at the edges for a level that ranks with elements of this order."""
-        if self.setup.solver.grading is not None:
-            return self.setup.solver.grading
-        return max(round(self._digits) + rank - 6, 0) // 2 if self._graded else 0
+    def _step(self, level: int) -> Step | None:
+        self._steps += islice(self._ladder, max(level + 1 - len(self._steps), 0))
+        return self._steps[level] if level < len(self._steps) else None
 
-    def _free_step(self, level: int) -> _Step:
-        order = self._first_order + level
-        spare = 0 if self.setup.solver.mesh_size else max(order - _HIGHEST_ORDER, 0)
-        return _Step(order - spare, _REFINEMENT**spare, self._layers(order))
+    def _typical_phase(self, step: Step) -> float:
+        try:
+            mesh = self._mesh(step)[0]
+        except TooManyCellsError:
+            return 0.0
+        sides = np.ptp(mesh.points[mesh.cells], axis=1).prod(axis=1) ** (1 / 3)
+        return float(np.median(sides * np.array(self._rings)[mesh.regions]))
 
-    def _step(self, level: int) -> _Step | None:
-        settings = self.setup.solver
-        if settings.order is None:
-            step = self._free_step(level)
-            return step if step.order <= MAX_ORDER else None
-        if settings.mesh_size is None:
-            return _Step(settings.order, _REFINEMENT**level, self._layers(4 + level))
-        orders = range(max(settings.order - 1, 1), settings.order + 1)
-        return _Step(orders[level], 1.0, self._layers(5)) if level < len(orders) else None
-
-    def _cell_sizes(self) -> list[float]:
+    def _cell_sizes(self, wavenumbers: list[float]) -> list[float]:
         settings = self.setup.solver
         if settings.mesh_size:
             return [settings.mesh_size] * len(self.regions)
         phase = _PHASE_PER_CELL * min(0.7 if self._graded else 1.0, (settings.order or 5) / 5)
         # At low frequencies the guide's own lowest modes set the scale, not the wavelength.
         floor = np.pi / np.ptp(self.setup.guide.bounds, axis=0).max()
-        return [phase / max(item.wavenumber, floor) for item in self.surveys]
+        return [phase / max(wavenumber, floor) for wavenumber in wavenumbers]
 
-    def _mesh(self, step: _Step) -> tuple[TetMesh, Surfaces]:
+    def _mesh(self, step: Step) -> tuple[TetMesh, Surfaces]:
         key = step.refinement, step.layers
         if key not in self._meshes:
             setup, (first, last) = self.setup, self.ends
             request = MeshRequest(
                 (*first.layer[::-1], first.z, last.z, *last.layer),
-                self._cell_sizes(),
+                self._cell_sizes([item.wavenumber for item in self.surveys]),
                 self.surveys,
                 step.refinement,
                 step.layers,
                 setup.solver.max_unknowns,
+                None if self.singular else self._cell_sizes(self._rings),
             )
             mesh = self.mesher.mesh(request)
             special = [
@@ -132,7 +116,7 @@ class TetrahedralScheme:
             self._meshes[key] = mesh, find_surfaces(mesh, self.regions, setup.guide.walls, special)
         return self._meshes[key]
 
-    def _size(self, step: _Step) -> Size:
+    def _size(self, step: Step) -> Size:
         on_edge, on_face, inside = entity_sizes(step.order)
         try:
             mesh, surfaces = self._mesh(step)
@@ -145,13 +129,20 @@ class TetrahedralScheme:
         # The cells' blocks and their sparse sum, the factor, and the basis with its products.
         sources = 2 * mode_count(self.setup, self.wavenumber) + 6
         resonances = sources * self.wavenumber * (self.extent[1] - self.extent[0]) / (3 * np.pi)
-        basis = min(9 * sources + 3 * resonances, unknowns)
-        memory = 60.0 * cells * block + 130 * unknowns ** (4 / 3) + 48 * unknowns * basis
+        basis = min(4 * sources + 2 * resonances + 30, unknowns)
+        memory = 60.0 * cells * block + 130 * unknowns ** (4 / 3) + 56 * unknowns * basis
         return Size(step.order, cells, unknowns, 1.5e8 + memory + 240 * basis**2)
 
     def size(self, level: int) -> Size | None:
-        step = self._step(level)
-        return None if step is None else self._size(step)
+        if (step := self._step(level)) is None:
+            return None
+        # The many edges of an infill or a voxel map are not graded.
+        patterned = any(any(item.jumps) for item in self.surveys) or any(
+            sample.infill for sample in self.setup.samples
+        )
+        size, before = self._size(step), self._steps[max(level - 1, 0)]
+        deeper = step.layers > before.layers and size.cells > self._size(before).cells
+        return replace(size, leap=deeper and not patterned and step.order != before.order)
 
     def build(self, level: int) -> System:
         step = self._step(level)
