@@ -129,7 +129,11 @@ def value_changes(
     """Return independent changes (count, points, unknowns) of the values, by source."""
     errors = {"noise": fit.noise[:, None], **stated}
     changes = {name: (fit.gains @ error[..., None])[..., 0] for name, error in errors.items()}
-    changes["mesh"] = mesh[None]
+    # Where two meshes happen to agree, the error is still of its typical size.
+    real, imaginary = (
+        np.maximum(abs(p), np.median(abs(p), axis=0)) for p in (mesh.real, mesh.imag)
+    )
+    changes["mesh"] = np.stack([real, 1j * imaginary])
     if not fit.fixed.all():
         # What the data leave open may be wrong by its own size, and the fit passes that on.
         left = (np.eye(len(fit.fixed)) - fit.gains @ fit.slopes) * fit.curve.values[:, None]

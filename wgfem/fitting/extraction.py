@@ -12,7 +12,7 @@ from analytic.extraction.sweep import Source, as_measurement
 from analytic.guides import Guide
 from analytic.materials import Biaxial
 from wgfem.fitting import budget
-from wgfem.fitting.least_squares import PointFit, Problem, fit_curve, fit_points
+from wgfem.fitting.least_squares import Curve, PointFit, Problem, fit_curve, fit_points
 from wgfem.fitting.levels import refine
 from wgfem.fitting.parametric import ParametricModel
 from wgfem.fitting.results import ENTRIES, FullWaveExtraction, TensorExtraction
@@ -22,7 +22,7 @@ from wgfem.fitting.summary import extractions
 from wgfem.fitting.traces import Traces, at_points, prepare
 from wgfem.model import Setup
 from wgfem.model.parts import require_type
-from wgfem.reduction.operators import Real
+from wgfem.reduction.operators import Complex, Real
 from wgfem.solver.control import Progress
 
 
@@ -39,7 +39,7 @@ def extract_full_wave(
     uncertainties: Mapping[str, float] | None = None,
     calibration: Calibration | None = None,
     empty: Source | None = None,
-    tolerance: float = 1e-3,
+    tolerance: float = 2e-3,
     progress: Progress | None = None,
 ) -> FullWaveExtraction:
     """Return ε, and μ if `magnetic`, at each frequency. All sizes are SI.
@@ -95,7 +95,7 @@ def extract_tensor(
     guess: complex | None = None,
     uncertainties: Mapping[str, float] | None = None,
     calibration: Calibration | None = None,
-    tolerance: float = 1e-3,
+    tolerance: float = 2e-3,
     progress: Progress | None = None,
 ) -> TensorExtraction:
     """Return the principal values of ε at each frequency, fitted to all orientations at once."""
@@ -144,22 +144,23 @@ def _fit(
     with np.errstate(all="ignore"):
         slabs = [apparent(item, guess) for item in traces]
     starts = starting_values(traces, slabs, guess)
-    tried: list[PointFit] = []
+    curves: list[Curve] = []
+
+    def search(models: list[ParametricModel]) -> Complex:
+        # On a new first mesh, the search goes on from where it stood.
+        curves.append(fit_curve(Problem(traces, models), [curves[-1].values] if curves else starts))
+        return models[0].reference if curves[-1].is_lost else middle(curves[-1].values.T)
 
     def fit(models: list[ParametricModel], earlier: PointFit | None) -> PointFit:
-        problem = Problem(traces, models)
-        if earlier:
-            return fit_points(problem, earlier.curve, earlier)
-        # On a new first mesh, the search goes on from where it stood.
-        curve = fit_curve(problem, [item.curve.values for item in tried[-1:]] or starts)
-        tried.append(fit_points(problem, curve, None))
-        return tried[-1]
+        return fit_points(Problem(traces, models), curves[-1], earlier)
 
     f = traces[0].holder.frequency
     band = 0.999 * float(f[0]), 1.001 * float(f[-1])
     start = middle(np.atleast_2d(starts[0]).T)
-    refined = refine([item.specimen for item in traces], start, band, tolerance, fit, progress)
+    refined = refine(
+        [item.specimen for item in traces], start, band, tolerance, fit, progress, search
+    )
     problem = Problem(traces, refined.models)
     stated = budget.stated_errors(problem, slabs, refined.fit, sizes, by_empty)
-    rivals = [slab.rival for slab in slabs if slab] + [item.curve.rival for item in tried]
+    rivals = [slab.rival for slab in slabs if slab] + [curve.rival for curve in curves]
     return extractions(problem, refined, stated, tolerance, next(filter(None, rivals), None))

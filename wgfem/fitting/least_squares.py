@@ -6,6 +6,7 @@ S is an analytic function of the unknowns, so all steps are those of complex lea
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -22,8 +23,9 @@ LOOSE = 0.1
 """A value with a larger relative uncertainty than this is not fixed by the data."""
 
 _QUIETEST = 1e-4  # No measurement is trusted to better than this in S.
-_SUSPECT = 0.01  # With a larger misfit, other starting values are tried.
+_SUSPECT = 0.03  # With a larger misfit, other starting values are tried.
 _HOPELESS = 0.05
+_LOST = 0.15  # A curve with a larger misfit is not worth following.
 _SAMPLED = 21
 _STEPS = 40
 _ROUNDS = 6
@@ -58,9 +60,9 @@ class Problem:
             [item.pick(response.slopes) for item, response in pairs]
         )
 
-    def cover(self, rows: NDArray[np.intp], values: Complex, slack: float = 1.0) -> bool:
+    def cover(self, rows: NDArray[np.intp], values: Complex, **options: Any) -> bool:
         """Make every model accurate at these points, and tell whether any had to grow."""
-        grown = [model.cover(self.k[rows], values, slack=slack) for model in self.models]
+        grown = [model.cover(self.k[rows], values, **options) for model in self.models]
         return any(grown)
 
 
@@ -81,12 +83,22 @@ class Curve:
     misfit: float
     rival: complex | None = None
 
+    @property
+    def is_lost(self) -> bool:
+        """Whether it is nowhere near the data."""
+        return not self.misfit < _LOST
 
-def _descend(problem: Problem, rows: NDArray[np.intp], powers: Real, start: Complex) -> Curve:
-    """Fit polynomials, with Cauchy's weights so that a misplaced resonance has little say."""
+
+def _descend(
+    problem: Problem, rows: NDArray[np.intp], powers: Real, start: Complex, steps: int
+) -> Curve:
+    """Fit polynomials, with Cauchy's weights so that a misplaced resonance has little say.
+
+    The bases may grow by so many `steps` in each round.
+    """
     terms, basis = np.linalg.lstsq(powers, start)[0], powers[rows]
-    problem.cover(rows, basis @ terms, slack=10.0)
-    for _ in range(_ROUNDS):
+    problem.cover(rows, basis @ terms, slack=10.0, steps=steps)
+    for attempt in range(_ROUNDS):
         residuals, slopes = problem.linearise(rows, basis @ terms)
         for _ in range(_STEPS):
             values, misfits = basis @ terms, _misfits(residuals)
@@ -108,7 +120,8 @@ def _descend(problem: Problem, rows: NDArray[np.intp], powers: Real, start: Comp
                 step /= 4
             else:
                 break
-        if not problem.cover(rows, basis @ terms, slack=10.0):
+        steps *= bool(np.median(_misfits(residuals)) < _LOST or not attempt)
+        if not problem.cover(rows, basis @ terms, slack=10.0, steps=steps):
             break
     return Curve(powers @ terms, float(np.median(_misfits(residuals))))
 
@@ -121,7 +134,7 @@ def _scan(problem: Problem, rows: NDArray[np.intp], typical: Complex) -> list[Co
     grid[:, :count] = np.geomspace(1, max(3 * size, 40), len(grid))[:, None] * (1 - 0.01j)
     few = rows[spread_out(len(rows), 7)]
     at, values = np.tile(few, len(grid)), grid.repeat(len(few), axis=0)
-    problem.cover(at[::5], values[::5], slack=100.0)
+    problem.cover(at[::5], values[::5], slack=100.0, steps=10)
     costs = np.median(_misfits(problem.linearise(at, values)[0]).reshape(len(grid), -1), axis=1)
     padded = np.pad(costs, 1, constant_values=np.inf)
     dips = np.flatnonzero((costs <= padded[:-2]) & (costs <= padded[2:]))
@@ -135,21 +148,23 @@ def fit_curve(problem: Problem, starts: Sequence[Complex]) -> Curve:
     degree = min(3, (len(np.unique(k)) - 1) // 5)
     powers = legvander((2 * k - k[0] - k[-1]) / (np.ptp(k) or 1.0), degree)
 
-    def descend(start: Complex) -> Curve:
+    def descend(start: Complex, steps: int = 15) -> Curve:
         start = np.broadcast_to(start, shape)
-        if not np.ptp(start, axis=0).any():
-            start = _descend(problem, rows, powers[:, :1], start).values
-        return _descend(problem, rows, powers, start)
+        if degree and not np.ptp(start, axis=0).any():
+            start = _descend(problem, rows, powers[:, :1], start, steps).values
+        return _descend(problem, rows, powers, start, steps)
 
     curves = []
     for start in starts:
         curves.append(descend(start))
         if curves[-1].misfit < _SUSPECT:
             return curves[-1]
-    curves += map(descend, _scan(problem, rows, problem.models[0].reference))
-    # The first start is the user's or the closed form's, and only a better fit overrules it.
     least = min(curve.misfit for curve in curves)
-    best, *alike = (curve for curve in curves if curve.misfit <= 1.3 * least)
+    trials = (descend(start, 0) for start in _scan(problem, rows, problem.models[0].reference))
+    curves += [descend(trial.values, 5) for trial in trials if trial.misfit < least]
+    # The first start is the user's or the closed form's; only a clearly better fit overrules it.
+    least = min(curve.misfit for curve in curves)
+    best, *alike = (curve for curve in curves if not curve.misfit > 1.5 * least)
     own = middle(best.values.T)[0]
     rivals = [eps for c in alike if abs((eps := middle(c.values.T)[0]) / own - 1) > 0.1]
     return Curve(best.values, best.misfit, rivals[0] if rivals else None)
@@ -203,7 +218,8 @@ class PointFit:
                 f"The fit did not converge at {np.sum(~self.settled)} of {len(self.settled)} "
                 "points. Check the sizes and the offsets, or give a guess of ε."
             )
-        if (misfit := np.median(self.misfits)) > max(_HOPELESS, 5 * self.sigma):
+        misfit = np.median(self.misfits)
+        if self.curve.is_lost or misfit > max(_HOPELESS, 5 * self.sigma):
             return (
                 f"The fit did not converge on the data: the nearest model misses them by "
                 f"{misfit:.2g} rms. Check the guide, the sizes and the offsets, or give a guess."
@@ -221,11 +237,14 @@ def fit_points(problem: Problem, curve: Curve, earlier: PointFit | None) -> Poin
     """Fit each frequency by itself, from the curve or from the fit on a coarser mesh."""
     everywhere, centre = np.arange(len(problem.k)), curve.values
     values = (earlier.values if earlier else centre).astype(complex)
-    problem.cover(everywhere, values)
+    problem.cover(everywhere, values, steps=2 if curve.is_lost else 60)
     residuals, slopes = problem.linearise(everywhere, values)
     spare = residuals.shape[1] - values.shape[1]
     noise = earlier.noise if earlier else noise_errors(residuals, spare)
     sigma = max(float(deviation(noise)), _QUIETEST)
+
+    if curve.is_lost:
+        return PointFit(curve, values, residuals, slopes, everywhere >= 0, noise, sigma)
 
     def cost(rows: NDArray[np.intp], at: Complex, left: Complex) -> Real:
         prior = np.abs(sigma * (at / centre[rows] - 1)) ** 2

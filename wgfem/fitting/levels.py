@@ -8,7 +8,6 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from analytic.extraction.branch import middle
 from wgfem.fitting.parametric import ParametricModel
 from wgfem.fitting.specimen import Specimen, without_slight_loss
 from wgfem.reduction.factorisation import TooLargeError
@@ -67,35 +66,39 @@ def refine(
     band: tuple[float, float],
     tolerance: float,
     fit: Callable[[list[ParametricModel], F | None], F],
-    progress: Progress | None = None,
+    progress: Progress | None,
+    search: Callable[[list[ParametricModel]], Complex] | None = None,
 ) -> Refined[F]:
-    """Call `fit` with each level's models and the last level's result. `band` is in Hz."""
+    """Call `fit` with each level's models and the last level's result. `band` is in Hz.
+
+    Before that, `search` may find typical values far from `start`, which call for another mesh.
+    """
     progress = progress or (lambda stage, fraction: None)
 
-    def solve(level: int, earlier: F | None) -> tuple[F, list[ParametricModel]]:
+    def build(level: int) -> list[ParametricModel]:
         size = schemes[0].size(level)
         assert size is not None
         progress(f"fitting at order {size.order}, {size.unknowns:,} unknowns", 1 - 0.6**level)
-        models = [
+        return [
             ParametricModel(specimen, scheme, level, reference, allowed_memory(scheme.setup))
             for specimen, scheme in zip(specimens, schemes, strict=True)
         ]
-        return fit(models, earlier), models
 
     for _ in range(1 + _REMESHES):
         reference = without_slight_loss(start)
         schemes = [_scheme(specimen, reference, band, tolerance) for specimen in specimens]
-        found, models = solve(0, None)
-        start = np.where(found.fixed, middle(found.values.T), reference)
+        models = build(0)
+        start = search(models) if search else start
         ratio = _density(specimens[0], start) / _density(specimens[0], reference)
-        if _MESH_SUITS[0] < ratio < _MESH_SUITS[1] or (found.failure and ratio > 3):
+        if _MESH_SUITS[0] < ratio < _MESH_SUITS[1]:
             break
+    found = fit(models, None)
     refined = Refined(found, models, np.full_like(found.values, complex(np.nan, np.nan)), np.inf)
     caution = _SINGULAR if any(scheme.singular for scheme in schemes) else _SMOOTH
     for level in count(1):
         if not (reason := next(filter(None, (_obstacle(s, level) for s in schemes)), None)):
             try:
-                found, models = solve(level, refined.fit)
+                found = fit(models := build(level), refined.fit)
             except TooLargeError as error:
                 reason = f"A finer mesh failed: {error}."
         if reason:

@@ -54,7 +54,7 @@ def fit_notches(
     guess: float | None = None,
     entries: Sequence[str] = ENTRIES,
     uncertainties: Mapping[str, float] | None = None,
-    tolerance: float = 1e-3,
+    tolerance: float = 2e-3,
     progress: Progress | None = None,
 ) -> NotchFit:
     """Return the diagonal of ε′ that puts a sample's modes at its notches.

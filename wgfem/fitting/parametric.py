@@ -24,9 +24,9 @@ from wgfem.sensitivity.sizes import size_changes
 from wgfem.sensitivity.tensors import Part, stated
 from wgfem.solver.tetrahedral import TetrahedralScheme
 
-_LARGEST = 600
+_LARGEST = 500
 _WIDTH = 8
-_FEW = 8
+_FEW = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +55,7 @@ class ParametricModel(Subspace):
     ) -> None:
         self.specimen, self.scheme, self.reference = specimen, scheme, reference
         self.system: System = scheme.build(level)
+        self.residual = np.inf
         self.threshold = 0.01 * np.sqrt(scheme.setup.sweep.tolerance)
         space, operators = self.system.space, self.system.operators
         cells = np.concatenate(
@@ -114,28 +115,38 @@ class ParametricModel(Subspace):
             s, weights * np.stack(slopes, axis=-1), Driven(model, k, forward, adjoint, scales)
         )
 
-    def cover(self, k: Real, values: Complex, *, slack: float = 1.0) -> bool:
-        """Grow the basis until it holds the driven fields at these points; tell if it grew."""
+    def cover(self, k: Real, values: Complex, *, slack: float = 1.0, steps: int = 60) -> bool:
+        """Grow the basis, in so many `steps` at most, until it holds the driven fields here.
+
+        Tell whether it grew. `residual` is left as the size of what it still lacks.
+        """
         operators, before = self.operators, self.size
         sources = np.sqrt(self._shift) * np.eye(len(operators.absorbing))[:, operators.driven]
         factors, loads = self._factors(k, values), self._loading(k)
-        stages = [np.arange(len(k))]
         if not self.size:
             self._extend(self._precondition(self._spread(sources), 0), 1e-8)
-            stages.insert(0, np.unique(np.linspace(0, len(k) - 1, _FEW).astype(int)))
-        for rows in stages:
-            size = 0
-            while size < (size := self.size):
-                errors = self._errors(k[rows], factors[rows], loads[rows], sources)
-                self.residual = self._extend(errors, slack * self.threshold)
+
+        def grows(rows: Any) -> bool:
+            size, errors = self.size, self._errors(k[rows], factors[rows], loads[rows], sources)
+            self.residual = self._extend(errors, slack * self.threshold)
+            return self.size > size
+
+        # Most steps look at a few points drawn afresh; only a look at all of them ends the work.
+        everywhere = bool(before)
+        for _ in range(steps):
+            everywhere |= len(k) <= _FEW
+            grown = grows(slice(None) if everywhere else self._random.choice(len(k), _FEW, False))
+            if everywhere and not grown:
+                break
+            everywhere = not grown
         return self.size > before
 
     def _errors(self, k: Real, factors: Complex, loads: Complex, sources: Real) -> Real:
         """Return random mixtures of the preconditioned residuals at all the points."""
-        model, errors = self.model, []
+        model, errors, width = self.model, [], max(_WIDTH, self.size // 6)
         for side, fields in enumerate(driven_fields(model, k, factors)[: len(self._solvers)]):
-            mix = self._random.standard_normal((len(k), sources.shape[1], 2 * _WIDTH)).view(complex)
-            mix /= np.sqrt(len(k) * _WIDTH)
+            mix = self._random.standard_normal((len(k), sources.shape[1], 2 * width)).view(complex)
+            mix /= np.sqrt(len(k) * width)
             mixed = np.sqrt(self._shift) * fields @ mix
             weighted = np.tensordot(factors * self._signs**side, mixed, axes=(0, 0))
             currents = (loads[..., None] * (model.ports.T @ mixed)).sum(axis=0).real

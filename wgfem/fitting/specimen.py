@@ -74,12 +74,13 @@ def describe(
     recorded: float | None = None,
 ) -> Specimen:
     """Return the specimen that the arguments describe. `recorded` is a file's own length."""
-    job = guide if isinstance(guide, Setup) else Job(as_guide(guide))
-    if isinstance(job.guide, FreeSpace) or job.guide.shape == "parallel-plate":
+    own = guide.guide if isinstance(guide, Setup) else as_guide(guide)
+    if isinstance(own, FreeSpace) or own.shape == "parallel-plate":
         raise InputError(
-            f"The full-wave fit needs a closed guide of known size, which {job.guide} is not. "
+            f"The full-wave fit needs a closed guide of known size, which {own} is not. "
             "Give a job file with its dimensions, or use another method."
         )
+    job = guide if isinstance(guide, Setup) else Job(own)
     if job.geometry is not None:
         raise InputError("The full-wave fit takes samples and solids, not a geometry file.")
     if not (job.layout.samples or job.layout.solids):

@@ -56,7 +56,7 @@ def tensor(
     walls: Walls = None,
     guess: Guess = None,
     uncertainty: Annotated[list[str] | None, _option("NAME=U", "As for wgfem extract.")] = None,
-    tolerance: Tolerance = 1e-3,
+    tolerance: Tolerance = 2e-3,
     no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.html.")] = False,
 ) -> None:
     """Fit the three principal values to measurements of one material in several orientations."""
@@ -119,7 +119,7 @@ def notches(
     uncertainty: Annotated[
         list[str] | None, _option("NAME=U", "Such as frequency=5MHz or length=20um.")
     ] = None,
-    tolerance: Tolerance = 1e-3,
+    tolerance: Tolerance = 2e-3,
 ) -> None:
     """Fit the diagonal of ε to the frequencies of a sample's parasitic notches."""
     from wgfem.extraction import options

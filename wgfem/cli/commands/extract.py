@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _METHODS = (
     "least-squares, nrw, nrw-forward, nrw-reverse, modified-nrw, determinant, z-quadratic, "
     "graphical, renormalization, renormalization-squared, fabry-perot, transmission, shorted, "
-    "constant, debye or two-trace."
+    "constant, debye, two-trace or full-wave."
 )
 Text = str | None
 File = Path | None
@@ -82,6 +82,10 @@ def command(
     ] = None,
     columns: Annotated[Text, _option("LAYOUT", "Of a plain table: ri, ma, db or titles.")] = None,
     frequency_unit: Annotated[Text, _option("UNIT", "Of a plain table: Hz, MHz, GHz.")] = None,
+    part: Annotated[Text, _option("KEY", "Full-wave: a job's unknown part, as post.1.")] = None,
+    tolerance: Annotated[
+        float | None, _option("T", "Full-wave: the mesh's relative error in ε; 0.002 by default.")
+    ] = None,
 ) -> None:
     """Find permittivity and permeability, with error bars, from measured S-parameters."""
     from analytic.units import TIME
@@ -89,7 +93,7 @@ def command(
     from wgfem.extraction.standards import Standards
     from wgfem.output.files import require_writable
 
-    extract = _extractor(method)
+    extract = _extractor(method, guide, part=part, tolerance=tolerance)
     if out is not None:
         require_writable(out)
     standards = Standards(
@@ -146,14 +150,24 @@ def command(
         _several(file, {path.name: {} for path in paths}, run, out, not no_report)
 
 
-def _extractor(method: str) -> Callable[..., "Extraction"]:
+def _extractor(method: str, guide: str, **full_wave: Any) -> Callable[..., "Extraction"]:
     """Return the function that takes a measurement, a guide and the arguments of `extract`."""
     from functools import partial
 
     from analytic.errors import one_of
     from analytic.extraction import METHODS, extract
 
-    return partial(extract, method=one_of("--method", method, METHODS))
+    if one_of("--method", method, (*METHODS, "full-wave")) == "full-wave":
+        from wgfem.fitting.options import extractor
+
+        return extractor(guide, **full_wave)
+    if given := [name for name, value in full_wave.items() if value is not None]:
+        raise InputError(f"--{given[0]} serves only the full-wave method. Add --method full-wave.")
+    return partial(extract, method=method)
+
+
+def _succeeded(result: "Extraction") -> bool:
+    return bool(result.trusted.any()) and getattr(result, "converged", True)
 
 
 def _with_warnings(compute: Callable[[], "Extraction"]) -> "Extraction":
@@ -187,7 +201,7 @@ def _single(result: "Extraction", out: Path | None, report: bool) -> None:
     terminal.print_facts(facts)
     for text in result.warnings:
         terminal.warn(text)
-    if not result.trusted.any():
+    if not _succeeded(result):
         raise typer.Exit(1)
 
 
@@ -220,5 +234,5 @@ def _several(
         *(f"{name}: {text}" for name, r in results.items() for text in r.warnings),
     ]:
         terminal.warn(text)
-    if failures or not all(result.trusted.any() for result in results.values()):
+    if failures or not all(map(_succeeded, results.values())):
         raise typer.Exit(1)
