@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
-from wgfem.mesh.bisection import Pieces, edge_keys
+from wgfem.mesh.bisection import Pieces, edge_ends, edge_keys
 from wgfem.mesh.curving import SIDES, BentMesh, Skin
-from wgfem.mesh.tetrahedra import EDGES, Real, TetMesh
+from wgfem.mesh.tetrahedra import EDGES, Index, Real, TetMesh
 
 FOLDED = 0.03  # A cell of lower `BentMesh.quality` is of no use.
 _POOR = 0.15
@@ -36,39 +36,55 @@ def bend_onto(mesh: TetMesh, skins: Sequence[Skin], matters: NDArray[np.bool_]) 
 
     The faces between regions, the boundary and the mesh's `surfaces` keep their shape.
     """
-    bent = BentMesh.of(mesh).fitted(skins)
     if not skins:
-        return bent
+        return BentMesh.of(mesh)
     held = np.vstack([skin.edges for skin in skins])
     kept = edge_keys(np.vstack([held, *(t[:, SIDES].reshape(-1, 2) for t, _ in mesh.surfaces)]))
-
-    def quality(of: BentMesh) -> Real:
-        return np.where(matters[of.straight.regions], of.quality(), 1.0)
-
-    # Two faces or edges of one cell on a smooth surface open to 180°. Cutting the chord parts them.
-    for _ in range(3):
-        opened = np.maximum(bent.dihedral_angles()[:, ::-1], bent.subtended_angles()) > _WIDE
-        chords = mesh.cells[:, EDGES][opened & (quality(bent) < _POOR)[:, None]]
-        if not len(chords := chords[~np.isin(edge_keys(chords), kept)]):
-            break
-        pieces = Pieces.of(mesh).cut(chords)
-        regions = mesh.regions[pieces.parents]
-        mesh = replace(mesh, points=pieces.points, cells=pieces.cells, regions=regions)
-        bent = BentMesh.of(mesh).fitted(skins)
-    grades = quality(bent)
-    best, weights = (np.minimum(grades, _POOR).sum(), bent), matters[mesh.regions] + 1e-6
-    near = np.zeros(len(mesh.points), dtype=bool)
+    trials = []
     for _ in range(4):
-        if not (poor := grades < _POOR).any():
+        trials.append(_smoothed(BentMesh.of(mesh).fitted(skins), held, matters))
+        bent, grades = trials[-1]
+        # Two faces or edges of a cell on one smooth surface open to 180°. A cut parts them.
+        opened = np.maximum(bent.dihedral_angles()[:, ::-1], bent.subtended_angles()) > _WIDE
+        keys = np.setdiff1d(
+            edge_keys(mesh.cells[:, EDGES][opened & (grades < _POOR)[:, None]]), kept
+        )
+        if not len(keys):
             break
+        pieces = Pieces.of(mesh).cut(edge_ends(keys))
+        points, offsets = pieces.points.copy(), bent.middle_offsets(edge_ends(keys))
+        points[len(mesh.points) :] += offsets
+        # The new vertices follow their bowed edges, except where that turns a cell inside out.
+        before = _volumes(pieces.points[pieces.cells])
+        while (lost := pieces.cells[_volumes(points[pieces.cells]) / before < 0.1]).size:
+            points[lost] = pieces.points[lost]
+        regions = mesh.regions[pieces.parents]
+        mesh = replace(mesh, points=points, cells=pieces.cells, regions=regions)
+    return min(trials, key=_faults)[0]
+
+
+def _volumes(corners: Real) -> Real:
+    return np.linalg.det(corners[:, 1:] - corners[:, :1])
+
+
+def _faults(trial: tuple[BentMesh, Real]) -> tuple[int, int]:
+    return int((trial[1] < FOLDED).sum()), int((trial[1] < _POOR).sum())
+
+
+def _smoothed(bent: BentMesh, held: Index, matters: NDArray[np.bool_]) -> tuple[BentMesh, Real]:
+    """Bow the edges round poor cells; return the best mesh found, and its cells' quality."""
+    mesh, counts = bent.straight, matters[bent.straight.regions]
+    trials, weights = [(bent, np.where(counts, bent.quality(), 1.0))], counts + 1e-6
+    near = np.zeros(len(mesh.points), dtype=bool)
+    while len(trials) < 4 and (poor := trials[-1][1] < _POOR).any():
         near[mesh.cells[poor]] = True
+        weights[poor] *= 1 if len(trials) == 1 else 4
         free = np.zeros(len(bent.on_edges), dtype=bool)
         free[mesh.edges[near[mesh.cells[:, EDGES]].any(axis=2)]] = True
         free[bent.edge_numbers(held)] = False
-        grades = quality(trial := _relaxed(bent, free, weights))
-        best = max(best, (np.minimum(grades, _POOR).sum(), trial), key=lambda pair: pair[0])
-        weights[grades < _POOR] *= 3
-    return best[1]
+        trial = _relaxed(bent, free, weights)
+        trials.append((trial, np.where(counts, trial.quality(), 1.0)))
+    return min(trials, key=_faults)
 
 
 def _relaxed(bent: BentMesh, free: NDArray[np.bool_], weights: Real) -> BentMesh:

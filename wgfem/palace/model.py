@@ -66,7 +66,10 @@ def export(job: Job | str | os.PathLike[str], folder: str | os.PathLike[str]) ->
         raise InputError("The guide is empty. Add a [[sample]]; eps = 1 gives an empty section.")
     mesher, family = choose_mesher(job), mode_family(job)
     _require_materials(job, mesher)
-    ends, order = _ends(job, mesher, feed_length(job, family)), job.solver.order or _ORDER
+    ends = _ends(job, mesher, feed_length(job, family))
+    # Round a solid the field varies on the solid's own scale, where only a higher order helps.
+    harder = bool(job.layout.solids or job.geometry) + (job.sweep.tolerance < 1e-4)
+    order = job.solver.order or _ORDER + harder
     mesh, notes = _mesh(job, mesher, ends, order)
     surfaces, faces, boundaries = _boundaries(job, mesher, mesh, ends)
     path = MM * polarity_path(job, family)
