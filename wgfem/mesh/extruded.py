@@ -70,8 +70,9 @@ class ExtrudedMesher:
         )
 
     def _is_graded(self, index: int, request: MeshRequest) -> bool:
-        has_edges = self._has_edges(self.regions[index]) or request.surveys[index].singular_walls
-        return bool(request.layers and has_edges)
+        region = self.regions[index]
+        has_edges = self._has_edges(region) or request.surveys[index].singular_walls
+        return bool(has_edges and (request.layers or region.metal is not None))
 
     def _edge_size(self, index: int, request: MeshRequest) -> float:
         """Return the size of the cells at a region's edges, which its thinnest feature sets."""

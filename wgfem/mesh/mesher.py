@@ -14,8 +14,8 @@ class MeshRequest:
     """A mesh of the guide from the first to the last of `planes`, with faces on each of these z.
 
     `sizes` has the longest side of a cell in each region, before it is divided by `refinement`.
-    `layers` counts the ever smaller layers of cells at edges where the field is singular.
-    `sizes_across`, if given, allows longer sides along x and y.
+    `layers` counts the ever smaller layers of cells at edges where the field is singular;
+    a metal edge may get one more. `sizes_across`, if given, allows longer sides along x and y.
     """
 
     planes: Sequence[float]

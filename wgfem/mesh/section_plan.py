@@ -61,7 +61,7 @@ def mesh_section(
             )
     for centre, radii in rings.items():
         inner += [Outline.circle(centre, radius) for radius in distinct(radii, 0, np.inf)[1:-1]]
-    corners = [c for c in corners if x0 < c[0] < x1 and y0 < c[1] < y1] if request.layers else []
+    corners = [c for c in corners if x0 < c[0] < x1 and y0 < c[1] < y1]
     return triangulate(
         outer,
         holes,

@@ -19,6 +19,7 @@ from wgfem.solver.memory import free_memory
 Progress = Callable[[str, float], None]
 
 _MARGIN = 0.01  # Resonances are sought this far beyond the band, to be matched between levels.
+_COSTLY_UNKNOWNS = 50_000
 _SMOOTH, _SINGULAR = 0.6, 2.0  # The error as a multiple of the last difference, at the least.
 
 
@@ -84,13 +85,15 @@ def refine(setup: Setup, scheme: Scheme, progress: Progress) -> Solution:
     first_sizes(setup, scheme)
     tolerance, memory = setup.sweep.tolerance, allowed_memory(setup)
     solution = _solve_level(setup, scheme, 0, memory, progress, 0.0)
-    differences: list[float] = []
+    differences: list[tuple[int, float]] = []
     for level in count(1):
         size = scheme.size(level)
         if size is None:
             return replace(solution, warnings=("The solver's settings allow no finer step.",))
         if reason := obstacle(setup, size, memory):
             return replace(solution, warnings=(f"A finer step would need {reason}.",))
+        if reason := _hopeless(setup, solution, size, differences):
+            return replace(solution, warnings=(reason,))
         try:
             finer = _solve_level(setup, scheme, level, memory, progress, 1 - 0.7**level)
         except TooLargeError as error:
@@ -98,14 +101,31 @@ def refine(setup: Setup, scheme: Scheme, progress: Progress) -> Solution:
         difference, shifts = compare(setup, finer.answer, solution.answer)
         caution = _SINGULAR if scheme.singular and not size.leap else _SMOOTH
         if differences and difference > 0.01 * tolerance and not size.leap:
-            ratio = min(difference / differences[-1], 0.75)
+            ratio = min(difference / differences[-1][1], 0.75)
             caution = max(caution, ratio / (1 - ratio))
-        differences.append(max(difference, 1e-16))
+        differences.append((size.unknowns, max(difference, 1e-16)))
         error_estimate = caution * difference + finer.spectrum.residual**2
         solution = replace(finer, shifts=shifts, caution=caution, error=error_estimate)
         if solution.error <= tolerance:
             break
     return solution
+
+
+def _hopeless(
+    setup: Setup, solution: Solution, following: Size, differences: list[tuple[int, float]]
+) -> str | None:
+    """Say why a costly step is not worth taking, if the rate so far cannot reach the tolerance."""
+    if len(differences) < 3 or following.leap or following.unknowns < _COSTLY_UNKNOWNS:
+        return None
+    (before, large), (now, small) = differences[-3], differences[-1]
+    gain = (large / small) ** (np.log(2 * setup.solver.max_unknowns / now) / np.log(now / before))
+    if large <= small or solution.error / gain <= setup.sweep.tolerance:
+        return None
+    return (
+        "At the present rate it would take well over solver.max_unknowns. Loosen the tolerance or "
+        "raise that limit. A sharp resonance magnifies the error in S, so narrowing the sweep or "
+        "stating the materials' loss may help."
+    )
 
 
 def _solve_level(

@@ -45,7 +45,9 @@ class TetrahedralScheme:
         self.wavenumber = max(self._rings)
         rough = any(s.jumps[0] or s.jumps[1] or s.singular_walls for s in self.surveys)
         self._graded = mesher.singular or rough
-        self.singular = self._graded or any(max(s.oblique) > 0.03 for s in self.surveys)
+        # Rounded ridges and mildly oblique tensors need no grading, but do slow the convergence.
+        slow = setup.guide.shape == "ridged" or any(max(s.oblique) > 0.03 for s in self.surveys)
+        self.singular = self._graded or slow
         self.ends = [
             place_end(
                 setup,
@@ -101,7 +103,7 @@ class TetrahedralScheme:
                 step.refinement,
                 step.layers,
                 setup.solver.max_unknowns,
-                None if self.singular else self._cell_sizes(self._rings),
+                None if self._graded else self._cell_sizes(self._rings),
             )
             mesh = self.mesher.mesh(request)
             special = [
