@@ -217,6 +217,12 @@ class Board:
         return cutoff_of(self.substrate, self.vias.equivalent_width)
 
     @property
+    def highest_eps(self) -> float:
+        """The fluid's ε′ beyond which its hole alone, even walled in, resonates below cutoff."""
+        size = 2.405 * self.vias.equivalent_width / (math.pi * self.resonator.hole_diameter / 2)
+        return self.substrate.eps * size**2
+
+    @property
     def band(self) -> tuple[float, float]:
         """The sweep's first and last frequency, in Hz."""
         low, high = (float(f"{ratio * self.cutoff:.4g}") for ratio in (1.2, 1.99))

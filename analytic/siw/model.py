@@ -50,9 +50,9 @@ def least(function: Callable[[float], float], low: float, high: float) -> float:
 def checked_eps(eps: complex) -> complex:
     """Return a fluid's permittivity, or refuse it."""
     eps = finite_complex("eps", eps)
-    if not 1 <= eps.real <= 1e6 or eps.imag > 0:
+    if not 1 <= eps.real <= 1e6 or not 0 <= -eps.imag <= 10 * eps.real:
         raise InputError(
-            f"eps is {eps:g}. A fluid has ε = ε′ − jε″, with ε′ from 1 to 1e6 and ε″ ≥ 0."
+            f"eps is {eps:g}. A fluid has ε = ε′ − jε″, with 1 ≤ ε′ ≤ 1e6 and 0 ≤ ε″ ≤ 10 ε′."
         )
     return eps
 
@@ -88,6 +88,11 @@ class Model(ABC):
     def _eps(self, eps: complex | None) -> complex:
         return self.board.fluid.permittivity() if eps is None else checked_eps(eps)
 
+    def _resonant(self, eps: complex | None) -> complex:
+        if (eps := self._eps(eps)).real > self.board.highest_eps:
+            raise self._out_of_band(eps)
+        return eps
+
     def network(self, eps: complex | None = None) -> "skrf.Network":
         """Return S over the board's sweep."""
         import skrf
@@ -112,9 +117,22 @@ class Model(ABC):
                 lambda f: 1 / self.scattering(f, eps, lossless=lossless)[1, 0], near, 1e-4 * near
             )
 
+    def _ceiling(self, eps: complex) -> float:
+        """Return a frequency in Hz above which only higher modes lie.
+
+        Walling in the fluid's hole, or the cavity, can only raise the fundamental.
+        """
+        board, cavity = self.board, self.board.resonator
+        in_hole = math.sqrt(board.highest_eps / eps.real)
+        clear = min(cavity.length / 2, board.window.distance if board.window else math.inf) * 2
+        clear = max(clear - max(cavity.post_diameter, board.vias.diameter), 1e-6)
+        thinner = math.sqrt(max(board.substrate.eps / eps.real, 1.0))
+        return board.cutoff * min(in_hole, 1.05 * thinner * math.hypot(1, board.guide.a / clear))
+
     def _is_fundamental(self, pole: complex, eps: complex) -> bool:
         """Whether a lossless pole is in the band and even along z, as its residues tell."""
-        if not (self.band[0] < pole.real < self.band[1] and 0 < 4 * pole.imag < pole.real):
+        top = min(self.band[1], self._ceiling(eps))
+        if not (self.band[0] < pole.real < top and 0 < 4 * pole.imag < pole.real):
             return False
         s = self.scattering(pole + 1e-3 * pole.imag, eps, lossless=True)
         return bool((s[0, 0] * s[1, 1] / s[1, 0] ** 2).real > 0 and (s[0, 0] / s[1, 0]).real > 0)
@@ -136,7 +154,7 @@ class Model(ABC):
         """Return the fundamental resonance. A pole `near` it, in Hz, saves the search."""
         if self.board.window:
             raise InputError("A board with a window is a filter. Ask for its passband.")
-        eps = self._eps(eps)
+        eps = self._resonant(eps)
         ideal = self._lossless_pole(eps, near)
         pole = self.pole(eps, ideal)
         if not (pole.imag > 0 and abs(pole / ideal - 1) < 0.5):
@@ -157,16 +175,18 @@ class Model(ABC):
 
     def passband(self, eps: complex | None = None) -> Passband:
         """Return the passband of a filter."""
-        eps = self._eps(eps)
+        eps = self._resonant(eps)
         curve = Characteristic(self, eps)
         zeros = curve.crossings(0.0) if curve.depth < 0 else ()
-        if not np.isfinite(zeros).all():
+        if not np.isfinite(zeros).all() or curve.vertex > self._ceiling(eps):
             raise self._out_of_band(eps)
         centre = float(np.mean(zeros)) if zeros else curve.vertex
-        s = np.abs(self.scattering(np.array([centre, *zeros]), eps)[:, :, 0])
+        points = np.array([centre, *np.linspace(*(zeros or (centre, centre)), 9)])
+        s = np.abs(self.scattering(points, eps)[:, :, 0])
         half = s[:, 1].max() / math.sqrt(2)
         low, high = curve.outwards(
-            lambda f: half - np.abs(self.scattering(f, eps)[..., 1, 0]), zeros or (centre,)
+            lambda f: half - np.abs(self.scattering(f, eps)[..., 1, 0]),
+            tuple(points[s[:, 1] > half]),
         )
         return Passband(centre, high - low, zeros, decibels(s[0, 1]), decibels(s[0, 0]))
 

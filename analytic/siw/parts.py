@@ -35,7 +35,8 @@ def check_sizes(part: object, table: str, *names: str) -> None:
 def _check_dielectric(name: str, eps: float, tan_delta: float) -> None:
     if not 1 <= finite(f"{name}eps", eps) <= 1e6:
         raise InputError(f"{name}eps is {eps:g}. Give the relative permittivity, from 1 to 1e6.")
-    positive(f"{name}tan_delta", tan_delta, or_zero=True)
+    if positive(f"{name}tan_delta", tan_delta, or_zero=True) > 10:
+        raise InputError(f"{name}tan_delta is {tan_delta:g}, but 10 is the most. Give ε″/ε′.")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -81,7 +81,7 @@ class Resonance(Summary):
 class Passband(Summary):
     """The passband of a two-pole filter, in Hz and dB.
 
-    `zeros` are the two frequencies of best match, and none when the pair is under-coupled. The
+    `zeros` are where S11 vanishes, or would but for loss; an under-coupled pair has none. The
     losses hold at `frequency`, midway between them. `bandwidth` is 3 dB below the peak, and NaN
     if an edge lies outside the single-mode range.
     """

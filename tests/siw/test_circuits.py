@@ -98,9 +98,18 @@ def test_a_resonance_out_of_band_names_the_length(design1):
         siw.Circuit(changed(design1, "resonator", length=6e-3)).resonance(1.0)
 
 
-def test_a_mode_below_cutoff_is_not_replaced_by_the_next(design1):
+@pytest.mark.parametrize(("eps", "length"), [(45.0, 8.3e-3), (110.0, 8.3e-3), (10.0, 120e-3)])
+def test_a_mode_below_the_band_is_not_replaced_by_the_next(design1, eps, length):
+    board = changed(changed(design1, "vias", count=None), "resonator", length=length)
     with pytest.raises(InputError, match="fundamental"):
-        siw.Circuit(design1).resonance(45.0)
+        siw.Circuit(board).resonance(eps)
+
+
+def test_a_lossy_filter_still_has_a_passband(lossy_fluid):
+    circuit = siw.Circuit(load("siw-filter"))
+    found = [circuit.passband(lossy_fluid.permittivity(v)) for v in (0, 0.3, 0.5)]
+    assert found[0].insertion_loss < found[1].insertion_loss < found[2].insertion_loss
+    assert all(0.4e9 < band.bandwidth < 1.2e9 for band in found)
 
 
 def lorentzian(kind, delay, span):

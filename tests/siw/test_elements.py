@@ -94,8 +94,8 @@ def test_leakage_is_what_the_rows_transparency_predicts(design1):
 
 
 def test_states_out_of_band_are_dropped_with_a_warning(design1):
-    with pytest.warns(ValidityWarning, match="1 of 3 states"):
-        found = siw.tune(design1, eps=[3.0, 6.0, 60.0], side_walls="solid")
+    with pytest.warns(ValidityWarning, match="2 of 4 states"):
+        found = siw.tune(design1, eps=[3.0, 6.0, 60.0, 1e5], side_walls="solid")
     assert found.eps == (3.0, 6.0)
 
 

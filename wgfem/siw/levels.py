@@ -25,10 +25,16 @@ def _family(board: Board, fluids: Sequence[complex]) -> Family:
     return plane_family(board, fluids)
 
 
+def _resonant(board: Board, fluids: Sequence[complex]) -> list[complex]:
+    """Leave out fluids too dense to resonate in band: they would only cost a finer mesh."""
+    return [eps for eps in fluids if eps.real <= board.highest_eps] or [board.substrate.eps]
+
+
 def quick_model(board: Board, fluids: Sequence[complex]) -> Model:
     """Return the model that should meet the tolerance, without the proof; for a design's steps."""
     if board.solver.level == "circuit":
         return Circuit(board)
+    fluids = _resonant(board, fluids)
     if board.solver.level == "3d":
         from wgfem.siw.solid import solid_models
 
@@ -46,6 +52,7 @@ def model_for(board: Board, fluids: Sequence[complex]) -> Model:
     """
     if board.solver.level == "circuit":
         return Circuit(board)
+    fluids = _resonant(board, fluids)
     if board.solver.level == "3d":
         from wgfem.siw.solid import solid_model
 

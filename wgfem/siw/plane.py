@@ -120,8 +120,10 @@ def _scheme(board: Board, densest: float) -> _Scheme:
     # A resonance magnifies every error, so the orders start higher than for a plain job.
     sweep = Sweep(board.cutoff, 2 * board.cutoff, tolerance=board.sweep.tolerance / 10)
     inner = tuple(post for group in posts.values() for post in group)
-    # The bay's corners lie where the field is weak, and need little grading.
-    return _Scheme(Setup(guide, posts=inner, sweep=sweep, solver=Settings(grading=1)), bay=bay)
+    # The bay's corners lie where the field is weak, and need little grading. A dense fluid has
+    # the small cells of its own hole, and must not shrink those of the whole guide.
+    settings = Settings(grading=1, mesh_size=0.4 * guide.a)
+    return _Scheme(Setup(guide, posts=inner, sweep=sweep, solver=settings), bay=bay)
 
 
 def plane_family(board: Board, fluids: Sequence[complex]) -> Family:
