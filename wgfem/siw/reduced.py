@@ -87,6 +87,11 @@ class ReducedBoard(Model):
         """The size of the system before it was reduced."""
         return self._at(self._fluids[0]).operators.size
 
+    @property
+    def accuracy(self) -> str:
+        """The error estimate as results show it."""
+        return f"{self.error_estimate:.1e}"
+
     def _reduce(self, lossless: bool) -> ReducedModel:
         systems = [self.system.operators(eps, lossless=lossless) for eps in self._fluids]
         band = self.band[0] / HERTZ_PER_WAVENUMBER, self.band[1] / HERTZ_PER_WAVENUMBER

@@ -59,7 +59,10 @@ class Computed(Summary):
 
     @property
     def error_estimate(self) -> float | None:
-        """The largest change in S from the next coarser discretisation; None for the circuit."""
+        """The largest change in S from the next coarser discretisation; None for the circuit.
+
+        In 3-D with sharp metal edges, it is the relative error in the resonant frequency.
+        """
         return self.model.error_estimate if isinstance(self.model, ReducedBoard) else None
 
     @property
@@ -72,7 +75,7 @@ class Computed(Summary):
             return [("model", "circuit")]
         return [
             ("model", f"{self.model.system.name}, {self.model.unknowns:,} unknowns"),
-            ("error estimate", f"{self.model.error_estimate:.1e}"),
+            ("error estimate", self.model.accuracy),
         ]
 
     def _record(self) -> dict[str, Any]:
