@@ -9,7 +9,7 @@ import numpy as np
 
 from wgfem.mesh.tetrahedra import Index, TetMesh
 from wgfem.siw.solid.columns import Slab, graded, sweep
-from wgfem.siw.solid.plan import GROWTH, Edges, Mask, Plan, Real
+from wgfem.siw.solid.plan import Edges, Mask, Plan, Real
 
 METAL, SUBSTRATE, FLUID, HOLE_AIR, FEED_AIR = range(-1, 4)
 
@@ -34,8 +34,8 @@ class Body:
 
     def _from(self, plane: float, limit: float, *edges: Edges | None) -> Real:
         """Return the heights from a plane with `edges` in it towards `limit`, without that."""
-        points = self.plan.mesh.points
-        stacks = [graded(plane, limit, e.size, e.distance(points), GROWTH) for e in edges if e]
+        points, growth = self.plan.mesh.points, self.plan.grading.growth
+        stacks = [graded(plane, limit, e.size, e.distance(points), growth) for e in edges if e]
         if not stacks:
             return np.full((1, len(points)), plane)
         # Each point takes the stack of the edge that gives it the most layers.

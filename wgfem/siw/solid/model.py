@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from analytic.guides.mode import mode_label
 from analytic.siw import Board, Model
 from analytic.units import HERTZ_PER_WAVENUMBER
 from wgfem.reduction.operators import Complex
@@ -31,7 +32,8 @@ class SolidBoard(ReducedBoard):
         self, board: Board, systems: Mapping[int, SolidSystem], fluids: Sequence[complex]
     ) -> None:
         self._systems, self._even = systems, max(systems)
-        super().__init__(board, systems[self._even], fluids)  # type: ignore[arg-type]
+        self.solid = systems[self._even]
+        super().__init__(board, self.solid, fluids)  # type: ignore[arg-type]
         self._parts: dict[tuple[int, bool], ReducedPart] = {}
         self._coarser: SolidBoard | None = None
         self.s_error = self.frequency_error = float("nan")
@@ -95,7 +97,7 @@ class SolidBoard(ReducedBoard):
         pole = part.pole(eps, near) if near else complex("nan")
         if not (near and part.is_cavity(pole, eps) and abs(pole / near - 1) < 0.15):
             pole = next(iter(part.resonances(eps)), complex("nan"))
-        if np.isnan(pole) or not is_even(pole):
+        if not (pole.real < self._ceiling(eps) and is_even(pole)):
             raise self._out_of_band(eps)
         if source is self:
             return pole
@@ -114,7 +116,7 @@ class SolidBoard(ReducedBoard):
 
     def field_map(self, frequency: float, eps: complex) -> FieldMap:
         """Return |E_y| in the middle plane for a wave into port 1."""
-        plan = self._systems[self._even].body.plan
+        plan = self.solid.body.plan
         samples, triangles = Grid(plan.mesh).lattice(3)
         places = samples.points.reshape(-1, 2)
         fields = []
@@ -154,9 +156,15 @@ class SolidBoard(ReducedBoard):
         """Return the share of the incident power that the two feeds radiate."""
         return self._escaping("feed", frequency, eps)
 
-    def poles(self, eps: complex, min_q: float = 10.0) -> list[complex]:
-        """Return the cavities' complex frequencies in the swept band with this Q or more."""
-        low, high = self.board.band
-        found = [pole for parity in self._systems for pole in self._part(parity).resonances(eps)]
-        kept = [p for p in found if low <= p.real <= high and p.real >= 2 * min_q * p.imag]
-        return sorted(kept, key=lambda pole: pole.real)
+    def modes(self, eps: complex, min_q: float = 10.0) -> list[tuple[str, complex]]:
+        """Return the label and complex frequency of each resonance that the ports see, rising."""
+        poles = [
+            (p, parity) for parity in self._systems for p in self._part(parity).resonances(eps)
+        ]
+        (start, stop), count, found = self.board.band, 0, []
+        for pole, parity in sorted(poles, key=lambda pair: pair[0].real):
+            # An even field has an odd number of half waves.
+            count += 1 + (parity == (1 if count % 2 else -1))
+            if max(start, 2 * min_q * pole.imag) <= pole.real <= stop:
+                found.append((mode_label("TE", 1, 0, count), pole))
+        return found

@@ -18,7 +18,21 @@ from wgfem.mesh.planar import PlanarMesh, triangulate
 Real = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
-GROWTH = 10.0  # The ratio of one layer of cells to the next, along a metal edge.
+
+@dataclass(frozen=True)
+class Grading:
+    """The thickness of the cells at the sharp metal edges of the `holes` and of the `feeds`.
+
+    Both are shares of the smallest feature there. Each further layer is `growth` times as thick.
+    """
+
+    holes: float
+    feeds: float
+    growth: float
+
+    def layers(self, first: float, room: float) -> list[float]:
+        """Return the distances from an edge at which layers of cells end, within `room`."""
+        return [step for step in first * self.growth ** np.arange(8) if step < room]
 
 
 @dataclass(frozen=True)
@@ -31,11 +45,6 @@ class Edges:
     def distance(self, points: Real) -> Real:
         """Return the distance from `points` (n, 2) to the nearest edge."""
         return np.min([curve.distance(as_complex(points)) for curve in self.curves], axis=0)
-
-
-def _layers(first: float, room: float) -> list[float]:
-    """Return the distances from an edge at which layers of cells end, within `room`."""
-    return [step for step in first * GROWTH ** np.arange(8) if step < room]
 
 
 def _line(start: complex, end: complex) -> Outline:
@@ -53,14 +62,12 @@ def _beside(path: NDArray[np.complex128], distance: float) -> NDArray[np.complex
 class Plan:
     """The part of a board that its symmetries leave: x ≥ 0 if `mirror_x`, z ≥ 0 if `mirror_z`.
 
-    The cells at the sharp metal edges of the holes, and of the feeds, are as thin as these shares
-    of the smallest feature there. `densest` is the largest |ε| of the fluid.
+    `densest` is the largest |ε| of the fluid.
     """
 
     board: Board
     densest: float
-    hole_share: float
-    feed_share: float
+    grading: Grading
 
     @cached_property
     def holes(self) -> list[Drill]:
@@ -165,6 +172,11 @@ class Plan:
         """The longest side of a cell in the substrate."""
         return self.board.guide.a / 3
 
+    @property
+    def _thinnest(self) -> float:
+        """In thinner cells, the rounding errors of the curl swamp k²ε."""
+        return self.board.guide.a / 4000
+
     def _inside(self, drills: list[Drill], points: Real) -> Mask:
         places = np.array([complex(d.x, d.z) for d in drills])
         radii = np.array([d.diameter / 2 for d in drills])
@@ -210,9 +222,9 @@ class Plan:
             return None
         path, thickness = self._feed_path(), self.board.substrate.thickness
         narrowest = min(feed.line_width, feed.taper_width)
-        size = self.feed_share * min(thickness, narrowest / 2)
-        offsets = [0.0, *_layers(size, min(0.3 * narrowest, thickness))]
-        offsets += [-step for step in _layers(size, 2 * thickness)]
+        size = max(self.grading.feeds * min(thickness, narrowest / 2), self._thinnest)
+        offsets = [0.0, *self.grading.layers(size, min(0.3 * narrowest, thickness))]
+        offsets += [-step for step in self.grading.layers(size, 2 * thickness)]
         paths = [
             sign_x * moved.real + 1j * sign_z * moved.imag
             for moved in (_beside(path, offset) for offset in offsets)
@@ -232,16 +244,16 @@ class Plan:
             feature = min(thickness, self.aperture, 2 * half or radius)
         else:
             return None
-        size = self.hole_share * feature
-        inward = _layers(size, 0.35 * (self.aperture or radius))
-        outward = _layers(size, min(thickness, radius) * 0.7)
+        size = max(self.grading.holes * feature, self._thinnest)
+        inward = self.grading.layers(size, 0.35 * (self.aperture or radius))
+        outward = self.grading.layers(size, min(thickness, radius) * 0.7)
         curves, lines = [], []
         for hole in self.holes:
             centre = complex(hole.x, hole.z)
             curves += Outline.circle((hole.x, hole.z), radius).curves
             radii = [radius - step for step in inward] + [radius + step for step in outward]
             lines += [Outline.circle((hole.x, hole.z), r) for r in radii]
-            under = _layers(size, 0.7 * half)
+            under = self.grading.layers(size, 0.7 * half)
             for side in [half, *(half - s for s in under), *(half + s for s in inward)] * bool(
                 half
             ):
@@ -300,4 +312,6 @@ class Plan:
             for hole in self.holes
             for n in range(1, min(rings, 6))
         ]
+        least = np.where([self.mirror_x, self.mirror_z], 0.0, -np.inf)
+        inner = [outline for outline in inner if (outline.bounds[1] > least).all()]
         return triangulate(self._boundary(), (), inner, size=self.cell_size, arc_growth=2.0)

@@ -8,20 +8,23 @@ such a board the tolerance bounds the frequency, and the error in S is stated be
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from analytic.errors import ComputationError
 from analytic.siw import Board
 from wgfem.siw.solid.body import Body
 from wgfem.siw.solid.model import SolidBoard, band_of
-from wgfem.siw.solid.plan import Plan
+from wgfem.siw.solid.plan import Grading, Plan
 from wgfem.siw.solid.ports import Microstrip
 from wgfem.siw.solid.system import SolidSystem
 from wgfem.solver.memory import free_memory
 
-_EDGE_STEPS = ((2, 0.1, 0.25), (3, 0.02, 0.12), (4, 0.004, 0.03), (5, 0.0008, 0.01))
-"""The order, and the thickness of the cells at the holes' and the feeds' edges (see `Plan`)."""
-
-_EDGE_GAIN = 5.0  # Each of those steps divides the error by this or more.
+_EDGE_STEPS = {
+    2: Grading(0.1, 0.25, 5.0),
+    3: Grading(0.02, 0.12, 10.0),
+    4: Grading(0.007, 0.035, 6.5),
+}
+_MOST_GAIN = 5.0  # No step is trusted to divide the error by more.
 _EDGE_ERROR = 1e-3  # The relative error that can hide in step 0, where errors of both signs meet.
 _HIGHEST_ORDER = 8
 _MOST_UNKNOWNS = 900_000
@@ -30,7 +33,7 @@ _BYTES_PER_UNKNOWN = 16_000
 
 def _systems(board: Board, densest: float) -> Iterator[dict[int, SolidSystem]]:
     """Yield the system of each parity, for one step after another."""
-    plan = Plan(board, densest, *_EDGE_STEPS[0][1:])
+    plan = Plan(board, densest, _EDGE_STEPS[2])
     parities = (1, -1) if plan.mirror_z else (0,)
     if not plan.has_edges:
         body, digits = Body(plan), -math.log10(board.sweep.tolerance)
@@ -38,16 +41,15 @@ def _systems(board: Board, densest: float) -> Iterator[dict[int, SolidSystem]]:
             yield dict.fromkeys(parities, SolidSystem(body, order, None))
         return
     line = Microstrip(plan, band_of(board)) if board.feed else None
-    # Odd fields have no E in a hole on the plane of symmetry, so its edges can be a step behind.
+    # Odd fields have no E in a hole on the plane of symmetry, so its edges can be a layer short.
     on_plane = plan.mirror_z and not any(hole.z for hole in plan.holes)
-    last = _EDGE_STEPS[0][1]
-    for order, hole, feed in _EDGE_STEPS:
-        system = SolidSystem(Body(Plan(board, densest, hole, feed)), order, line)
+    for order, grading in _EDGE_STEPS.items():
+        system = SolidSystem(Body(Plan(board, densest, grading)), order, line)
         systems = dict.fromkeys(parities, system)
-        if on_plane and plan.hole_edges and hole != last:
-            systems[-1] = SolidSystem(Body(Plan(board, densest, last, feed)), order, line)
+        if on_plane and plan.hole_edges:
+            behind = replace(grading, holes=min(grading.holes * grading.growth, 0.2))
+            systems[-1] = SolidSystem(Body(Plan(board, densest, behind)), order, line)
         yield systems
-        last = hole
 
 
 def solid_models(board: Board, fluids: Sequence[complex]) -> Iterator[SolidBoard]:
@@ -65,18 +67,29 @@ def solid_models(board: Board, fluids: Sequence[complex]) -> Iterator[SolidBoard
         yield SolidBoard(board, systems, fluids)
 
 
+def _gain(coarse: SolidSystem, fine: SolidSystem) -> float | None:
+    """Return by how much a step divides the error at the edges; None if there are none.
+
+    That error is about proportional to the thickness of the cells there, over (order + 1)².
+    """
+    before, after = (s.body.plan.hole_edges or s.body.plan.feed_edges for s in (coarse, fine))
+    if before is None or after is None:
+        return None
+    return min(before.size / after.size * ((fine.order + 1) / (coarse.order + 1)) ** 2, _MOST_GAIN)
+
+
 def solid_model(board: Board, fluids: Sequence[complex]) -> SolidBoard:
     """Return the first model within the board's tolerance, or the finest, with its estimates."""
-    models, edges = solid_models(board, fluids), Plan(board, 1.0, 1.0, 1.0).has_edges
+    models, hidden = solid_models(board, fluids), _EDGE_ERROR
     last = next(models)
-    for step, model in enumerate(models, start=1):
+    for model in models:
         model.frequency_error, model.s_error = model.differences(last)
         model.error_estimate = model.s_error
-        if edges:
-            model.s_error /= _EDGE_GAIN - 1
-            model.error_estimate = model.frequency_error = max(
-                model.frequency_error / (_EDGE_GAIN - 1), _EDGE_ERROR / _EDGE_GAIN**step
-            )
+        if gain := _gain(last.solid, model.solid):
+            hidden /= gain
+            model.s_error /= gain - 1
+            model.frequency_error = max(model.frequency_error / (gain - 1), hidden)
+            model.error_estimate = model.frequency_error
             model.take_loss_from(last)
         last = model
         if model.error_estimate <= board.sweep.tolerance:
