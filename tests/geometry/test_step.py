@@ -70,6 +70,11 @@ def test_the_unit_of_the_file_is_followed(step_file, meshed):
     assert meshed(job(file, "cube"))[0].planes == pytest.approx((0, 5e-3))
 
 
+def test_solids_without_names_go_by_number(step_file, meshed):
+    file = step_file({"": box(0, 2)})
+    assert meshed(job(file, "1"))[0].regions[1].name == "1"
+
+
 def test_an_assembly_can_name_all_its_parts(step_file, meshed):
     mesher, _ = meshed(job(step_file({"a": box(0, 2), "b": box(4, 2)}), "holder"))
     assert [region.name for region in mesher.regions] == ["the filling", "holder"]

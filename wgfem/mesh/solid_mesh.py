@@ -16,7 +16,7 @@ from wgfem.mesh.solids import MM
 from wgfem.mesh.tetrahedra import Real, TetMesh
 from wgfem.mesh.untangling import FOLDED, bend_onto
 
-_ATTEMPTS = 8
+_ATTEMPTS = 10
 
 
 def mesh_solids(

@@ -17,7 +17,11 @@ class SizeMap:
     """gmsh's size callback, given the size in each solid. `cells` is a guess at their number."""
 
     def __init__(self, model: Any, sizes: Mapping[int, float]) -> None:
-        self._model, self._limits, self._fillets = model, dict[Entity, float](), set[Entity]()
+        self._model, self._limits, self._floors = (
+            model,
+            dict[Entity, float](),
+            dict[Entity, float](),
+        )
         self._seeds, self._scale, self._longest = np.empty((0, 4)), 1.0, max(sizes.values())
         self._twins: dict[int, int] = {}
         for tag, size in sizes.items():
@@ -37,7 +41,7 @@ class SizeMap:
         offsets = self._seeds[:, :3] - (x, y, z)
         distances = np.sqrt(np.einsum("nc,nc->n", offsets, offsets))
         limit = self._limits.get((dim, tag), self._longest)
-        limit = limit if (dim, tag) in self._fillets else min(limit, default)
+        limit = min(limit, max(default, self._floors.get((dim, tag), 0.0)))
         return self._scale * float((self._seeds[:, 3] + _SLOPE * distances).min(initial=limit))
 
     def shrink(self, places: Real, sizes: Real) -> None:
@@ -79,9 +83,12 @@ class SizeMap:
         solids = model.getAdjacencies(2, tag)[0]
         is_fillet = model.getType(2, tag) == "Cylinder" and high[0] - low[0] < 1.6
         is_fillet = is_fillet and len(solids) == 1 and model.isInside(3, solids[0], places.mean(0))
-        if is_fillet:
-            self._fillets.update(self._closure((2, tag)))
-        sizes = radii * np.minimum(20.0 if is_fillet else 1.1, self._turns(tag, places, radii))
+        # gmsh's own size from the curvature would shrink without end at the tip of a cone.
+        radii = radii.clip(0.3 * min(np.median(radii), self._longest))
+        for part in self._closure((2, tag)):
+            floor = np.inf if is_fillet else 0.8 * radii.min()
+            self._floors[part] = min(self._floors.get(part, np.inf), floor)
+        sizes = radii * np.minimum(10.0 if is_fillet else 1.1, self._turns(tag, places, radii))
         sizes = sizes.clip(max=self._longest)
         self.shrink(places, sizes)
         self._limit((2, tag), float(np.quantile(sizes, 0.8)))

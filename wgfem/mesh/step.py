@@ -87,18 +87,19 @@ class StepMesher:
                 "Export closed solids only."
             )
         given, bodies = {*self.geometry.regions, *self.geometry.metals}, dict[str, solids.Body]()
-        for solid in found:
+        for number, solid in enumerate(found, start=1):
             path = [
                 name
                 for part in gmsh.model.getEntityName(*solid).split("/")
                 if (name := part.strip()) and name not in _NO_NAMES
                 if not name.startswith(("Open CASCADE STEP translator", "=>"))
             ]
-            if not path:
+            path = path or [str(number)]
+            if path == [str(number)] and path[0] not in given:
                 place = ", ".join(f"{c:.4g}" for c in occ.getCenterOfMass(*solid))
                 raise InputError(
                     f"{file.name}: the solid at ({place}) mm has no name. Name each part or body "
-                    "in the CAD program."
+                    f'in the CAD program, or call this one "{number}" in the job.'
                 )
             # The job may use a body's own name, or that of the part or assembly that holds it.
             names = ["/".join(path[i:j]) for j in range(len(path), 0, -1) for i in range(j)]
