@@ -1,4 +1,4 @@
-from . import calibration, models, siw
+from . import calibration, files, models, siw
 from .errors import ComputationError, InputError, ValidityWarning
 from .extraction import Extraction, extract
 from .files import read_network
@@ -48,6 +48,7 @@ __all__ = [
     "Voxels",
     "calibration",
     "extract",
+    "files",
     "guide",
     "models",
     "open_box_modes",

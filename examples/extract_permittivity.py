@@ -1,11 +1,11 @@
 """What are ε′ and tanδ of this sample, and which error dominates them?"""
 
 import analytic
+from wgfem import fixture_folder
 from wgfem.extraction import write
-from wgfem.jobs.fixtures import folder
 
 result = analytic.extract(
-    folder() / "wr90-abs-measured.s2p",
+    fixture_folder() / "wr90-abs-measured.s2p",
     analytic.guide("WR-90", walls="brass"),
     length=9.626e-3,
     uncertainties={"length": 10e-6, "a": 10e-6, "magnitude": 2e-4},

@@ -1,3 +1,4 @@
+from . import extraction, fitting, palace, planner, section, sensitivity, siw, studies, validation
 from .definitions import (
     Biaxial,
     CircularGuide,
@@ -19,6 +20,7 @@ from .definitions import (
     guide,
 )
 from .job import Job, load_job
+from .jobs.fixtures import fixture_folder
 from .model import (
     Block,
     Boundaries,
@@ -35,9 +37,7 @@ from .model import (
 from .results.field import Field
 from .results.mode import Mode
 from .results.result import Result
-from .section import CrossSection, Outline, cutoffs
 from .simulation import find_modes, simulate
-from .studies import Normal, Study, Uniform, study
 
 __version__: str
 __all__ = [
@@ -48,7 +48,6 @@ __all__ = [
     "CoaxialGuide",
     "ComputationError",
     "Conductive",
-    "CrossSection",
     "Cylinder",
     "Debye",
     "Field",
@@ -62,8 +61,6 @@ __all__ = [
     "Metal",
     "Mode",
     "ModeSearch",
-    "Normal",
-    "Outline",
     "ParallelPlateGuide",
     "Post",
     "RectangularGuide",
@@ -71,17 +68,23 @@ __all__ = [
     "RidgedGuide",
     "Sample",
     "Settings",
-    "Study",
     "Sweep",
     "Tabulated",
     "Uniaxial",
-    "Uniform",
     "ValidityWarning",
     "Voxels",
-    "cutoffs",
+    "extraction",
     "find_modes",
+    "fitting",
+    "fixture_folder",
     "guide",
     "load_job",
+    "palace",
+    "planner",
+    "section",
+    "sensitivity",
     "simulate",
-    "study",
+    "siw",
+    "studies",
+    "validation",
 ]

@@ -58,11 +58,11 @@ def test_ways_to_give_the_guide(cli, tmp_path, guide):
 def test_uncertainties_take_units(cli, tmp_path):
     given = ("--uncertainty", "length=20um,phase=0.5deg", "--uncertainty", "magnitude=0.05dB")
     assert cli(*SHIPPED, *given, "--out", "out", "--no-report").status == 0
-    from wgfem.jobs.fixtures import folder
+    from wgfem import fixture_folder
 
     sizes = {"length": 20e-6, "phase": np.radians(0.5), "magnitude": 0.005773}
     expected = analytic.extract(
-        folder() / SHIPPED[1], "WR-90", length=9.626e-3, uncertainties=sizes
+        fixture_folder() / SHIPPED[1], "WR-90", length=9.626e-3, uncertainties=sizes
     )
     table = pd.read_csv(tmp_path / "out" / "material.csv")
     for source in (*sizes, "noise"):

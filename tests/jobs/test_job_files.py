@@ -25,7 +25,7 @@ fill = { eps = 1.1, tan_delta = 1e-4 }
 
 [[sample]]
 length = "2 mm"
-eps = { model = "biaxial", principal = [2, "3 + u", "4-0.1j"], angles = ["30 deg", "0 rad", "1 rad"] }
+eps = { model = "biaxial", principal = [2, "3+u", "4-1j"], angles = ["30 deg", "0 rad", "1 rad"] }
 mu = { model = "debye", static = 2, infinite = 1, relaxation_time = "8 ps" }
 gap = { top = "0.1 mm" }
 
@@ -155,3 +155,9 @@ def test_any_value_under_any_key_gives_a_job_or_an_input_error(changes):
 def test_lengths_are_written_exactly(length):
     sample = wgfem.Sample(length)
     assert schema.from_table(wgfem.Sample, schema.to_table(sample)) == sample
+
+
+def test_a_code_page_is_refused_where_it_would_garble_text(tmp_path):
+    assert load(tmp_path, "# 5 µm\n" + FULL, "cp1252") == load(tmp_path, FULL)
+    with pytest.raises(wgfem.InputError, match="Save it as UTF-8"):
+        load(tmp_path, FULL.replace("Everything", "Образец"), "cp1251")

@@ -95,7 +95,7 @@ def uncertainties(texts: Iterable[str]) -> dict[str, float]:
 
 def locate(path: Path) -> Path:
     """Return the path, or else that of the shipped measurement with this name."""
-    shipped = fixtures.folder() / path.name
+    shipped = fixtures.fixture_folder() / path.name
     is_bare = len(path.parts) == 1 and path.suffix == ".s2p"
     return shipped if is_bare and not os.path.lexists(path) and os.path.isfile(shipped) else path
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from analytic.errors import InputError, suggestion
 
 
-def folder() -> Path:
+def fixture_folder() -> Path:
     """Return the folder of fixtures: in the installed package, or at the top of a checkout."""
     package = Path(__file__).resolve().parents[1]
     installed = package / "_fixtures"
@@ -17,7 +17,7 @@ def fixtures() -> dict[str, str]:
     """Return each fixture's name with the description on its first line."""
     return {
         path.stem: path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
-        for path in sorted(folder().glob("*.toml"))
+        for path in sorted(fixture_folder().glob("*.toml"))
     }
 
 
@@ -28,5 +28,5 @@ def locate(job: str | os.PathLike[str]) -> Path:
         return path
     names = fixtures()
     if (name := str(job).removesuffix(".toml")) in names:
-        return folder() / f"{name}.toml"
+        return fixture_folder() / f"{name}.toml"
     raise InputError(f"{job} is neither a job file nor a fixture. {suggestion(job, names)}")

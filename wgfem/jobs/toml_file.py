@@ -15,7 +15,7 @@ def read_table(path: Path) -> dict[str, Any]:
     """Return the parsed contents of a TOML file."""
     text = read_text(path, limit=MAX_BYTES)
     try:
-        return tomllib.loads(text)
+        table = tomllib.loads(text)
     except RecursionError:
         raise InputError(f"{path} is nested too deeply to be a job file.") from None
     except ValueError as error:
@@ -26,6 +26,18 @@ def read_table(path: Path) -> dict[str, Any]:
             f"{path} is not valid TOML: {message}{': ' if line else ''}{line.strip()[:80]}. Text "
             'and values with units go in straight quotes, as in length = "9.626 mm".'
         ) from None
+    if not str(table).isascii() and _has_a_code_page(path):
+        raise InputError(f"{path} has text in an unknown encoding. Save it as UTF-8.")
+    return table
+
+
+def _has_a_code_page(path: Path) -> bool:
+    content = path.read_bytes()
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        return b"\0" not in content  # UTF-16 is recognised, but a code page can only be guessed.
+    return False
 
 
 def table_text(table: Mapping[str, Any]) -> str:

@@ -36,7 +36,7 @@ class TetrahedralScheme:
         self.setup, self.mesher, self.family = setup, mesher, family
         self.regions, self.planes, self.warnings = mesher.regions, mesher.planes, mesher.warnings
         self.surveys = [survey(region, setup.full_band) for region in self.regions]
-        # Nothing rings in a very lossy material, so it needs no more modes than the guide beside it.
+        # Nothing rings in a very lossy material, so it needs few more modes than the filling.
         beside, lossy = 2 * self.surveys[0].wavenumber, 2.5 / setup.modes.min_q
         self._rings = [
             min(item.wavenumber, beside) if item.damping > lossy else item.wavenumber

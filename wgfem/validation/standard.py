@@ -82,7 +82,9 @@ class Standard:
 
 
 def _shipped() -> dict[str, Path]:
-    return {path.stem: path for path in sorted((fixtures.folder() / "standards").glob("*.toml"))}
+    return {
+        path.stem: path for path in sorted((fixtures.fixture_folder() / "standards").glob("*.toml"))
+    }
 
 
 def standards() -> Mapping[str, str]:

@@ -23,7 +23,10 @@ def command(
         terminal.print_facts(known.items())
         print("\nRun one with `wgfem run NAME`, or copy it with `wgfem fixtures NAME`.")
         return
-    source = fixtures.folder() / f"{one_of('the fixture', name.removesuffix('.toml'), known)}.toml"
+    source = (
+        fixtures.fixture_folder()
+        / f"{one_of('the fixture', name.removesuffix('.toml'), known)}.toml"
+    )
     path = target or Path(source.name)
     path = path / source.name if path.is_dir() else path
     if path.exists():
