@@ -81,7 +81,7 @@ class Line:
     @property
     def _per_wavelength(self) -> Complex:
         """The width over the guide wavelength."""
-        return np.sqrt(self.q**2 - 1, dtype=complex) / 2
+        return np.asarray(np.sqrt(self.q**2 - 1) / 2, dtype=complex)
 
     def chain(self, length: float) -> Complex:
         """Return the ABCD matrix of a length of the guide."""
