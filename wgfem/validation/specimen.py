@@ -160,7 +160,12 @@ def specimen_of(job: Job) -> Specimen:
     if job.posts or job.blocks or job.cylinders or job.geometry:
         notes.append(
             "The closed-form methods take the material for one slab that fills the guide. What the "
-            "job's solids change counts as their error; the method full-wave models them."
+            "job's solids change counts as their error."
+            + (
+                " The method full-wave meshes them."
+                if len(regions) == 1 and not job.geometry
+                else ""
+            )
         )
     values = [_constants(job, region) for region in regions]
     eps, mu = np.average(values, axis=0, weights=[_volume(region) for region in regions])

@@ -114,7 +114,9 @@ def write_validation(result: Validation, folder: Folder, *, report: bool) -> Non
         text = result.network.write_touchstone(network.name, return_string=True, skrf_comment=False)
         network.write_text(text, encoding="utf-8")
         if report:
-            remarks = [(name, [why]) for name, why in result.failures.items()]
+            remarks: list[tuple[str, Sequence[str]]] = [
+                (name, [why]) for name, why in result.failures.items()
+            ]
             remarks += [(name, s.warnings) for name, s in result.scores.items() if s.warnings]
             _write_page(
                 scratch,

@@ -11,6 +11,7 @@ from wgfem.cli import terminal
 if TYPE_CHECKING:
     from wgfem.validation import NoiseStudy, Validation
 
+_SURVEY_TRIALS = 4
 _NOISE_OPTIONS = ("methods", "trials", "seed", "snr", "frequency")
 
 
@@ -66,7 +67,8 @@ def command(
         list[str] | None, _option("NAME=SIZE", "An uncertainty to give them, as length=20um.")
     ] = None,
     trials: Annotated[
-        int | None, _option("N", "Draws of the noise.  [default: 20; 4000 in a noise study]")
+        int | None,
+        _option("N", "Draws of the noise.  [default: 20; 4 with no JOB; 4000 in a noise study]"),
     ] = None,
     seed: Annotated[int | None, _option("N", "Seed of the noise.  [default: 0]")] = None,
     tolerance: Annotated[
@@ -158,6 +160,7 @@ def _several(named: list[str], given: dict[str, Any], out: Path | None, report: 
     from wgfem.validation.standard import as_standard
 
     jobs = list(dict.fromkeys(named or standards()))
+    given = given if named else {"trials": _SURVEY_TRIALS} | given
     names = [as_standard(job).name for job in jobs]
     if twice := {name for name in names if names.count(name) > 1}:
         raise InputError(f"Two jobs are named {twice.pop()}. Rename one, or run them apart.")
