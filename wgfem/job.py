@@ -19,7 +19,7 @@ class Job(Setup):
 
     def run(self, *, progress: Callable[[str, float], None] | None = None) -> "Result":
         """Solve it. `progress` is called with the stage and the fraction done."""
-        from wgfem.solver.run import run
+        from wgfem.running import run
 
         return run(self, progress)
 

@@ -20,7 +20,7 @@ from wgfem.model import (
 )
 from wgfem.results.mode import Mode
 from wgfem.results.result import Result
-from wgfem.solver.run import run
+from wgfem.running import run
 
 _KINDS = {"samples": Sample, "posts": Post, "blocks": Block, "cylinders": Cylinder}
 

@@ -215,3 +215,9 @@ def test_users_text_stays_text_in_a_browser(cli, tmp_path):
         [*command, page], capture_output=True, encoding="utf-8", timeout=120
     ).stdout
     assert "<h1>&lt;script&gt;" in shown and "<title>running" not in shown
+
+
+def test_an_siw_board_runs_too(cli):
+    outcome = cli("run", "siw-design1", "--out", "out", "--no-report")
+    assert outcome.status == 0 and "loaded Q" in outcome.out
+    assert touchstone("out/sparams.s2p").nports == 2

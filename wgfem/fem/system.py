@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analytic.units import HERTZ_PER_WAVENUMBER
+from wgfem.discretisation import Lattice
 from wgfem.fem.cell_matrix import CellOperators
 from wgfem.fem.element import Real, entity_sizes, polynomials
 from wgfem.fem.space import Space
@@ -16,7 +17,6 @@ from wgfem.fem.terms import Patch, volume_terms
 from wgfem.fem.walls import Mask, Surfaces, WallFactor
 from wgfem.mesh.tetrahedra import Index
 from wgfem.reduction.operators import Complex, Port, Term
-from wgfem.solver.discretisation import Lattice
 
 
 def port_vectors(

@@ -15,6 +15,13 @@ def new_figure(width: float = 8.0, height: float = 3.4) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
+def pyplot_figure(width: float, height: float) -> Figure:
+    """Return a figure that `pyplot.show` and notebooks display."""
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=(width, height), layout="constrained")
+
+
 def _data_uri(figure: Figure) -> str:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=130)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wgfem.discretisation import Lattice
 from wgfem.reduction.operators import Operators
 from wgfem.section.drawing import Drawing
 from wgfem.section.grid import Grid, Real, Samples
 from wgfem.section.spaces import Scalars, Vectors, evaluate, turned
-from wgfem.solver.discretisation import Lattice
 
 
 class Unknowns:

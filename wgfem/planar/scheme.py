@@ -13,6 +13,7 @@ from analytic.errors import InputError
 from analytic.guides import GuideMode
 from analytic.materials import Metal, as_metal
 from analytic.units import HERTZ_PER_WAVENUMBER
+from wgfem.discretisation import Size
 from wgfem.mesh.outline import Outline, Point
 from wgfem.model import Region, Sample, Setup
 from wgfem.model.options import MAX_ORDER
@@ -31,7 +32,6 @@ from wgfem.planar.terms import Terms, singularities
 from wgfem.reduction.operators import Operators, Port
 from wgfem.section.drawing import Drawing, slice_layout, slice_shape
 from wgfem.section.grid import Grid
-from wgfem.solver.discretisation import Size
 
 _PHASE_PER_CELL = 2.5
 """The longest side of a cell, in radians of the shortest wave."""

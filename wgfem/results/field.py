@@ -1,7 +1,6 @@
 """Electric fields: their values anywhere in the guide, their pictures and their files."""
 
 import os
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,40 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analytic.errors import InputError
-from analytic.guides import GuideMode
 from analytic.units import HERTZ_PER_WAVENUMBER
-from wgfem.model import Setup
-from wgfem.model.port_modes import ModeFamily
 from wgfem.model.shapes import clearance
 from wgfem.output.files import staged
 from wgfem.reduction.operators import Complex, Port, Real
-from wgfem.reduction.reduced import ReducedModel
-from wgfem.solver.discretisation import Discretisation, Scheme
+from wgfem.results.source import FieldSource
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-@dataclass(frozen=True, eq=False)
-class FieldSource:
-    """All that it takes to turn reduced fields of a solved job into values."""
-
-    setup: Setup
-    scheme: Scheme
-    discretisation: Discretisation
-    model: ReducedModel
-    family: ModeFamily
-
-    def patterns(self, modes: Sequence[GuideMode], x: Real, y: Real) -> tuple[Real, Real]:
-        """Return the modes' transverse E (modes, n, 2), and its divergence (modes, n)."""
-        h = 1e-6 * np.ptp(self.setup.guide.bounds, axis=0).max()
-        values = self.family.patterns(modes, x, y)
-        divergence = np.zeros(values.shape[:2])
-        if tm := [i for i, mode in enumerate(modes) if mode.kind == "TM"]:
-            chosen = [modes[i] for i in tm]
-            dx, dy = self.family.patterns(chosen, x + h, y), self.family.patterns(chosen, x, y + h)
-            divergence[tm] = (dx[..., 0] + dy[..., 1] - values[tm].sum(axis=-1)) / h
-        return values, divergence
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,11 +73,10 @@ class Field:
 
     def plot(self, figure: "Figure | None" = None) -> "Figure":
         """Draw |E| on three planes through its peak, on a new pyplot figure by default."""
-        from wgfem.results import plots
+        from wgfem.output.page import pyplot_figure
+        from wgfem.results.sections import draw_field
 
-        return plots.draw_field(
-            figure or plots.pyplot_figure(11, 3), self, self._source, self.title
-        )
+        return draw_field(figure or pyplot_figure(11, 3), self, self._source, self.title)
 
     def write_vtu(self, path: str | os.PathLike[str]) -> None:
         """Write the field on the mesh, for ParaView: E_real, E_imag, E_abs and the regions."""

@@ -3,16 +3,14 @@
 import os
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from wgfem.jobs import schema, toml_file
 from wgfem.output.files import result_json, staged
 from wgfem.reduction.operators import Complex, Real
-
-if TYPE_CHECKING:
-    from wgfem.results.result import Result
+from wgfem.results.record import Record
 
 _OWN_FILES = ("sparams.s[12]p", "multimode.s*p", "report.html", "mode-[0-9]*-T*.vtu")
 
@@ -34,7 +32,7 @@ def touchstone(frequency: Real, s: Complex, ports: Sequence[str]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _summary(result: "Result") -> dict[str, Any]:
+def _summary(result: Record) -> dict[str, Any]:
     check = result.comparison
     others = check.frequencies if check else [None] * len(result.modes)
     return {
@@ -71,7 +69,7 @@ def _summary(result: "Result") -> dict[str, Any]:
 
 
 def write_result(
-    result: "Result", folder: str | os.PathLike[str], *, report: bool, fields: bool
+    result: Record, folder: str | os.PathLike[str], *, report: bool, fields: bool
 ) -> None:
     """Write all files of a result, or none."""
     job, names = result.job, result.port_names

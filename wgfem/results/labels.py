@@ -7,7 +7,7 @@ import numpy as np
 from analytic.guides import GuideMode, mode_label
 from wgfem.model.survey import survey
 from wgfem.reduction.operators import Complex, Real
-from wgfem.results.field import FieldSource
+from wgfem.results.source import FieldSource
 
 _VALUES_AT_A_TIME = 2_000_000
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from analytic.units import HERTZ_PER_WAVENUMBER
 from wgfem.reduction.spectrum import loss_shares, strength
-from wgfem.results.field import Field, FieldSource
+from wgfem.results.field import Field
 from wgfem.results.labels import name_modes
+from wgfem.results.source import FieldSource
 from wgfem.solver.control import Solution, cutoff_distance, is_wanted
 
 if TYPE_CHECKING:

@@ -1,24 +1,21 @@
 """The report of a run."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
 from wgfem.output.page import new_figure, render
-from wgfem.results import plots, tables
-
-if TYPE_CHECKING:
-    from wgfem.results.result import Result
+from wgfem.results import plots, sections, tables
+from wgfem.results.record import Record
 
 
-def _field_pictures(result: "Result") -> Iterator[tuple[str, Figure]]:
+def _field_pictures(result: Record) -> Iterator[tuple[str, Figure]]:
     for mode in result.modes:
         caption = f"{mode}. {mode.purity:.0%} of the field fits the label."
         yield caption, mode.plot(new_figure(10, 2.7))
 
 
-def _mode_differences(result: "Result") -> list[list[str]]:
+def _mode_differences(result: Record) -> list[list[str]]:
     others = result.comparison.frequencies if result.comparison else ()
     return [
         [
@@ -34,7 +31,7 @@ def _mode_differences(result: "Result") -> list[list[str]]:
     ]
 
 
-def report_html(result: "Result", job_text: str) -> str:
+def report_html(result: Record, job_text: str) -> str:
     """Return the report as one self-contained page."""
     method, has_ports = result.method, bool(result.job.boundaries.open_ends)
     return render(
@@ -42,8 +39,8 @@ def report_html(result: "Result", job_text: str) -> str:
         title=result.job.title or f"Simulation in {result.job.guide}",
         warnings=result.warnings,
         summary=tables.facts(result),
-        geometry=plots.draw_geometry(new_figure(10, 3), result._source),
-        overview=result.plot(new_figure(9, 7.5)) if has_ports else None,
+        geometry=sections.draw_geometry(new_figure(10, 3), result._source),
+        overview=plots.draw_overview(new_figure(9, 7.5), result) if has_ports else None,
         modes=tables.mode_table(result),
         no_modes=tables.no_modes(result),
         fields=_field_pictures(result),

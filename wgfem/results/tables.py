@@ -1,15 +1,11 @@
 """A result in words and tables, for the terminal, a notebook and the report."""
 
-from typing import TYPE_CHECKING
-
 from analytic.units import FREQUENCY
 from wgfem.output.text import format_facts, format_table
-
-if TYPE_CHECKING:
-    from wgfem.results.result import Result
+from wgfem.results.record import Record
 
 
-def facts(result: "Result") -> list[tuple[str, str]]:
+def facts(result: Record) -> list[tuple[str, str]]:
     """Return the headline facts as names and values."""
     job, method = result.job, result.method
     start, stop = (FREQUENCY.format(f, 6) for f in job.band)
@@ -32,7 +28,7 @@ def _q(value: float | None) -> str:
     return "-" if value is None else f"{value:.1f}" if abs(value) < 1e6 else f"{value:.1e}"
 
 
-def mode_table(result: "Result") -> tuple[list[str], list[list[str]]]:
+def mode_table(result: Record) -> tuple[list[str], list[list[str]]]:
     """Return the header and the rows of the table of modes, without columns that are all empty."""
     modes = result.modes
     others = result.comparison.frequencies if result.comparison else [None] * len(modes)
@@ -50,19 +46,19 @@ def mode_table(result: "Result") -> tuple[list[str], list[list[str]]]:
     return list(kept), [list(row) for row in zip(*kept.values(), strict=True)]
 
 
-def no_modes(result: "Result") -> str:
+def no_modes(result: Record) -> str:
     """Return the sentence that stands in for an empty table of modes."""
     start, stop = (FREQUENCY.format(f, 6) for f in result.job.mode_band)
     return f"No resonance with Q of {result.job.modes.min_q:g} or more lies from {start} to {stop}."
 
 
-def as_text(result: "Result") -> str:
+def as_text(result: Record) -> str:
     """Return the facts and the modes as plain text."""
     table = format_table(*mode_table(result)) if result.modes else no_modes(result)
     return f"{format_facts(facts(result))}\n\n{table}"
 
 
-def as_html(result: "Result") -> str:
+def as_html(result: Record) -> str:
     """Return the facts, the warnings and the modes as a piece of HTML."""
     from wgfem.output.page import render
 

@@ -1,11 +1,11 @@
 """Which discretisation a job gets."""
 
 from analytic.errors import InputError
+from wgfem.discretisation import Scheme
 from wgfem.mesh.extruded import ExtrudedMesher, extrusion_axis
 from wgfem.mesh.mesher import Mesher
 from wgfem.model import Setup
 from wgfem.model.port_modes import ModeFamily
-from wgfem.solver.discretisation import Scheme
 from wgfem.solver.tetrahedral import TetrahedralScheme
 
 

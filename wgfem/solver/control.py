@@ -8,12 +8,12 @@ import numpy as np
 
 from analytic.errors import InputError
 from analytic.units import HERTZ_PER_WAVENUMBER
+from wgfem.discretisation import Discretisation, Scheme, Size
 from wgfem.model import Setup
 from wgfem.reduction import spectrum as spectra
 from wgfem.reduction.factorisation import TooLargeError
 from wgfem.reduction.operators import Complex, Real
 from wgfem.reduction.spectrum import Spectrum
-from wgfem.solver.discretisation import Discretisation, Scheme, Size
 from wgfem.solver.memory import free_memory
 
 Progress = Callable[[str, float], None]

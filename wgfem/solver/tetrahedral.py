@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from analytic.units import HERTZ_PER_WAVENUMBER
+from wgfem.discretisation import Size
 from wgfem.fem.element import entity_sizes
 from wgfem.fem.space import Space, count_unknowns
 from wgfem.fem.system import System, port_vectors
@@ -20,7 +21,6 @@ from wgfem.model.options import SIDES
 from wgfem.model.port_modes import ModeFamily
 from wgfem.model.survey import survey
 from wgfem.reduction.operators import Port
-from wgfem.solver.discretisation import Size
 from wgfem.solver.ladder import Step, climb
 from wgfem.solver.ports import MOST_MODES, choose_modes, mode_count
 

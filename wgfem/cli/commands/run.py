@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from analytic.errors import InputError
 from wgfem.cli import terminal
 
 if TYPE_CHECKING:
@@ -31,18 +32,22 @@ def command(
     import warnings
     from dataclasses import replace
 
-    from analytic.errors import InputError, ValidityWarning
+    from analytic.errors import ValidityWarning
     from wgfem.job import load_job
     from wgfem.jobs.fixtures import locate
+    from wgfem.jobs.toml_file import read_table
     from wgfem.output.files import require_writable
 
+    out = out or Path(f"{Path(job).stem}-out")
+    if "resonator" in read_table(locate(job)):
+        _run_board(job, out, report=report, dry_run=dry_run, others=fields or galerkin)
+        return
     loaded = load_job(job)
     if galerkin:
         loaded = replace(loaded, solver=replace(loaded.solver, compare="galerkin"))
     if dry_run:
         _show_plan(loaded)
         return
-    out = out or Path(f"{Path(job).stem}-out")
     require_writable(out)
     saved = out / "job.toml"
     if (
@@ -63,8 +68,24 @@ def command(
         raise typer.Exit(1)
 
 
+def _run_board(job: str, out: Path, *, report: bool, dry_run: bool, others: bool) -> None:
+    from wgfem import siw
+    from wgfem.siw.solution import run_board
+
+    if others:
+        raise InputError(f"--fields and --galerkin do not apply to {job}, an SIW board.")
+    if dry_run:
+        siw.load(job)
+        print(f"{job} is a valid SIW board. `wgfem siw solve` has more options for it.")
+        return
+    solution = run_board(job, out, report=report)
+    print(f"{solution}\n\nWrote {out / ('report.html' if report else 'result.json')}")
+    if not solution.converged:
+        raise typer.Exit(1)
+
+
 def _show_plan(job: "Job") -> None:
-    from wgfem.solver.run import plan
+    from wgfem.running import plan
 
     scheme, sizes, warnings = plan(job)
     print(job.to_toml())

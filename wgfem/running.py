@@ -8,16 +8,17 @@ import numpy as np
 
 from analytic.errors import ValidityWarning
 from analytic.units import FREQUENCY, HERTZ_PER_WAVENUMBER
+from wgfem.discretisation import Scheme, Size
 from wgfem.model import Setup
 from wgfem.model.port_modes import ModeFamily
 from wgfem.model.survey import survey
 from wgfem.results.comparison import compare_with_analytic
-from wgfem.results.field import FieldSource
 from wgfem.results.mode import collect_modes
-from wgfem.results.result import Method, Result
+from wgfem.results.record import Method
+from wgfem.results.result import Result
+from wgfem.results.source import FieldSource
 from wgfem.solver.choice import choose_scheme
 from wgfem.solver.control import Progress, Solution, compare, first_sizes, refine
-from wgfem.solver.discretisation import Scheme, Size
 from wgfem.solver.ports import choose_modes, mode_family
 
 

@@ -1,0 +1,35 @@
+"""A solved job, as far as its fields need it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from analytic.guides import GuideMode
+from wgfem.discretisation import Discretisation, Scheme
+from wgfem.model import Setup
+from wgfem.model.port_modes import ModeFamily
+from wgfem.reduction.operators import Real
+from wgfem.reduction.reduced import ReducedModel
+
+
+@dataclass(frozen=True, eq=False)
+class FieldSource:
+    """All that it takes to turn reduced fields of a solved job into values."""
+
+    setup: Setup
+    scheme: Scheme
+    discretisation: Discretisation
+    model: ReducedModel
+    family: ModeFamily
+
+    def patterns(self, modes: Sequence[GuideMode], x: Real, y: Real) -> tuple[Real, Real]:
+        """Return the modes' transverse E (modes, n, 2), and its divergence (modes, n)."""
+        h = 1e-6 * np.ptp(self.setup.guide.bounds, axis=0).max()
+        values = self.family.patterns(modes, x, y)
+        divergence = np.zeros(values.shape[:2])
+        if tm := [i for i, mode in enumerate(modes) if mode.kind == "TM"]:
+            chosen = [modes[i] for i in tm]
+            dx, dy = self.family.patterns(chosen, x + h, y), self.family.patterns(chosen, x, y + h)
+            divergence[tm] = (dx[..., 0] + dy[..., 1] - values[tm].sum(axis=-1)) / h
+        return values, divergence
