@@ -215,7 +215,7 @@ def test_command_exits_with_what_it_has(cli, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("gap", [1e-4, 3e-4])
-@pytest.mark.parametrize(("eps", "order", "size"), [(2.3, 6, 12e-3), (9.8, 5, 8e-3)])
+@pytest.mark.parametrize(("eps", "order", "size"), [(2.3, 6, 9e-3), (9.8, 5, 8e-3)])
 def test_gaps_within_three_per_mille(eps, order, size, gap):
     sample = Sample(5e-3, eps=eps, tan_delta=2e-3, gap=Gap(top=gap))
     run = wgfem.simulate(WR90, sample, solver=Settings(order=order, mesh_size=size, grading=2))

@@ -164,7 +164,7 @@ def test_posts_alone_need_no_setting():
 SLOW = {
     "thin gap": (
         Job(WR90, Sample(9.626e-3, eps=2.33, tan_delta=0.02, gap=Gap(top=1e-4)), sweep=ROUGH),
-        {"sample.1.gap.top": 2e-6, "sample.1.eps.zz": 1e-3},
+        {"sample.1.gap.top": 2e-6, "sample.1.eps.yy": 1e-2},
     ),
     "block": (
         Job(WR90, blocks=Block((9e-3, 2.5e-3, 0), (8e-3, 5e-3, 4e-3), eps=3.0), sweep=ROUGH),
@@ -181,6 +181,19 @@ SLOW = {
             sweep=Sweep(2e9, 10e9, 5, 1e-2),
         ),
         {"sample.1.gap.inner": 2e-6, "sample.1.gap.outer": 2e-6},
+    ),
+    "ridge gap that ends on a fillet": (
+        Job(
+            wgfem.guide("WRD650"),
+            Sample(2e-3, eps=2.0, gap=Gap(ridge=1.5e-4)),
+            sweep=Sweep(7e9, 10e9, 3, 1e-2),
+            solver=Settings(order=3, mesh_size=8e-3, grading=0),
+        ),
+        {"sample.1.gap.ridge": 1e-5},
+    ),
+    "post on an unstructured mesh": (
+        Job(WR90, posts=Post(9e-3, 0, 4e-3, eps=3.0), sweep=ROUGH, solver=Settings(mesher="gmsh")),
+        {"post.1.diameter": 1e-4},
     ),
     "layers before a short": (
         Job(

@@ -67,7 +67,8 @@ def _trace_errors(
     by_empty: bool,
 ) -> Iterator[tuple[str, Complex]]:
     """Yield each stated source, with its independent errors (count, 4, points)."""
-    s, gamma = np.nan_to_num(item.s), item.holder.feed[0]
+    s: Any = np.nan_to_num(item.s)
+    gamma = item.holder.feed[0]
     if item.sweep.stated is not None:
         yield "file", polar_errors(item.s, *(part[:, item.usable] for part in item.sweep.stated))
     for name, along, across in (("s", 1, 1), ("magnitude", abs(s), 0), ("phase", 0, abs(s))):
@@ -99,7 +100,7 @@ def _trace_errors(
                     item.specimen.is_alone and item.specimen.region.shape.axis == 2
                 )
                 error += sets_planes * passes["holder"]
-        yield name, sizes[name] * errors
+        yield name, errors * complex(sizes[name])
 
 
 def stated_errors(

@@ -155,7 +155,7 @@ def _fit(
         return fit_points(Problem(traces, models), curves[-1], earlier)
 
     f = traces[0].holder.frequency
-    band = 0.999 * float(f[0]), 1.001 * float(f[-1])
+    band = float(f[0]), float(max(f[-1], 1.001 * f[0]))
     start = middle(np.atleast_2d(starts[0]).T)
     refined = refine(
         [item.specimen for item in traces], start, band, tolerance, fit, progress, search

@@ -70,7 +70,7 @@ def _misfits(residuals: Complex) -> Real:
     return np.sqrt(np.mean(np.abs(residuals) ** 2, axis=-1))
 
 
-def _shortened(step: Complex, values: Complex) -> Real:
+def _shortened(step: Any, values: Complex) -> Real:
     """Return the factor that keeps each point's step within the stride."""
     return 1 / np.maximum(np.abs(step / values).max(axis=-1) / _STRIDE, 1)
 
@@ -227,7 +227,7 @@ class PointFit:
         return None
 
 
-def _normal(slopes: Complex, centre: Complex, sigma: float) -> Complex:
+def _normal(slopes: Complex, centre: Complex, sigma: float) -> Any:
     """Return the normal matrices, with a prior as wide as the values themselves."""
     prior = (sigma / np.abs(centre[:, None])) ** 2 * np.eye(centre.shape[1])
     return slopes.conj().mT @ slopes + prior
@@ -251,7 +251,8 @@ def fit_points(problem: Problem, curve: Curve, earlier: PointFit | None) -> Poin
         return np.sum(np.abs(left) ** 2, axis=1) + prior.sum(axis=1)
 
     for _ in range(_ROUNDS):
-        rows, share = everywhere, np.ones(len(values))
+        rows = everywhere
+        share: Any = np.ones(len(values))
         for _ in range(_STEPS):
             pull = (slopes[rows].conj().mT @ residuals[rows, :, None])[..., 0]
             pull -= (sigma / np.abs(centre[rows])) ** 2 * (values - centre)[rows]

@@ -70,8 +70,8 @@ def fit_notches(
         for axes in ([entries] if isinstance(entries, str) else entries)
     ]
     is_file = isinstance(notches, str | os.PathLike | skrf.Network | Measurement)
-    file = as_measurement(notches, "notches") if is_file else None  # type: ignore[arg-type]
-    specimen = describe(guide, length, gap, part, file and file.length)
+    file = as_measurement(notches, "notches") if is_file else None
+    specimen = describe(guide, length, gap, part, file.length if file else None)
     specimen = replace(specimen, shapes=np.array([np.diag(row) for row in np.eye(3)]))
     sizes = dict(uncertainties or {})
     spread = sizes.pop("frequency", None)

@@ -122,7 +122,7 @@ class ParametricModel(Subspace):
         """
         operators, before = self.operators, self.size
         sources = np.sqrt(self._shift) * np.eye(len(operators.absorbing))[:, operators.driven]
-        factors, loads = self._factors(k, values), self._loading(k)
+        factors, loads = self._factors(k, values), self._loading(k.astype(complex))
         if not self.size:
             self._extend(self._precondition(self._spread(sources), 0), 1e-8)
 

@@ -12,7 +12,7 @@ from wgfem.fitting.parametric import ParametricModel
 from wgfem.reduction.operators import Complex, Real
 from wgfem.reduction.roots import find_roots
 from wgfem.reduction.window import windows
-from wgfem.results.field import FieldSource
+from wgfem.results.source import FieldSource
 from wgfem.results.labels import name_modes
 from wgfem.sensitivity.adjoint import Cluster
 
@@ -35,7 +35,7 @@ class Resonance:
 
 def resonances(model: ParametricModel, values: Real) -> list[Resonance]:
     """Return the modes in the model's band when the unknowns have these values."""
-    model.hold(values + 0j)
+    model.hold(values.astype(complex))
     model.converge(10 * model.threshold)
     for _ in range(8):
         reduced = model.model
@@ -136,7 +136,7 @@ def fit_modes(
         rank = int(np.sum(sizes > _WEAKEST)) if rank is None else rank
         gains = right[:rank].T / sizes[:rank] @ left[:, :rank].T
         step = gains @ np.log(f / [mode.frequency for mode in paired])
-        found = ModeFit(values[None] + 0j, paired, np.array(rates), gains, None)
+        found = ModeFit(values[None].astype(complex), paired, np.array(rates), gains, None)
         if np.abs(step).max() < 3e-6:
             return found
         values = values * np.exp(step / max(np.abs(step).max() / _STRIDE, 1))

@@ -47,7 +47,7 @@ class Specimen:
     def stated(self) -> complex | None:
         """The mean ε that the job gives the part, unless that is the default."""
         region = self.region
-        values = region.material.permittivity.at(region.probe(3), np.mean(self.job.band))
+        values = region.material.permittivity.at(region.probe(3), sum(self.job.band) / 2)
         mean = complex(np.trace(values.mean(axis=0))) / 3
         return None if mean == 1 else mean
 

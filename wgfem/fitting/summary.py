@@ -15,7 +15,7 @@ from wgfem.fitting.budget import value_changes
 from wgfem.fitting.least_squares import LOOSE, PointFit, Problem
 from wgfem.fitting.levels import Refined
 from wgfem.fitting.results import ENTRIES, UNFIXED, FullWaveExtraction
-from wgfem.fitting.traces import deviation
+from wgfem.fitting.traces import Traces, deviation
 from wgfem.reduction.operators import Complex, Real
 
 
@@ -65,6 +65,12 @@ def _doubts(
         )
 
 
+def _stated_mu(item: Traces) -> Complex:
+    """Return the μ that the job gives the part, or NaN if that is no single number."""
+    mu, f = item.specimen.region.material.permeability, item.holder.frequency
+    return mu.scalar(f) if mu.is_isotropic else np.full(len(f), complex(np.nan, np.nan))
+
+
 def extractions(
     problem: Problem,
     refined: Refined[PointFit],
@@ -88,7 +94,7 @@ def extractions(
         own = [index, -1][: 1 + magnetic]
         # Each entry is shown beside the measurement that senses it most.
         sensed = np.add.reduceat(np.median(np.abs(fit.slopes[..., index]), axis=0), edges[:-1])
-        item, start = problem.traces[sensed.argmax()], edges[sensed.argmax()]
+        item, start = problem.traces[best := int(sensed.argmax())], edges[best]
         model = item.s.copy()
         model[item.rows] -= fit.residuals[:, start : start + item.rows.sum()].T
         flags = np.full(len(usable), "", dtype=object)
@@ -108,7 +114,7 @@ def extractions(
             magnetic=magnetic,
             frequency=f,
             eps=eps,
-            mu=scattered(fit.values[:, -1] if magnetic else np.ones(len(trusted), complex), usable),
+            mu=scattered(fit.values[:, -1] if magnetic else _stated_mu(item), usable),
             flags=tuple(map(str, flags)),
             budget={n: contributions(eps, scattered(pair, usable)) for n, pair in pairs.items()},
             measured=as_network(f, scattered(item.s, usable), "measured"),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -45,9 +46,8 @@ def driven_fields(
     chunks = min(len(k), 1 + len(k) * size**2 // _ENTRIES_AT_A_TIME)
     for rows in np.array_split(np.arange(len(k)), chunks):
         both = np.concatenate([weights[rows].real, weights[rows].imag]) @ flat
-        matrices = np.empty((len(rows), size * size), dtype=complex)
-        matrices.real, matrices.imag = both[: len(rows)], both[len(rows) :]
-        matrices = matrices.reshape(-1, size, size)
+        matrices = np.empty((len(rows), size, size), dtype=complex)
+        matrices.real, matrices.imag = both.reshape(2, *matrices.shape)
         for side in range(sides):
             fields[side, rows] = np.linalg.solve(matrices.mT if side else matrices, sources)
     return fields[0], fields[-1]
@@ -102,7 +102,7 @@ def _fed_by(model: ReducedModel, guide: Guide) -> ReducedModel:
 
 
 def _between(
-    model: ReducedModel, change: Change, terms: Projected, k: Complex, left: Complex, right: Complex
+    model: ReducedModel, change: Change, terms: Projected, k: Any, left: Complex, right: Complex
 ) -> Complex:
     """Return leftᵀ (∂A/∂p) right for fields (k, m, q)."""
     total, flat = np.zeros((len(k), left.shape[2], right.shape[2]), dtype=complex), columns(right)

@@ -21,7 +21,7 @@ from wgfem.sensitivity import adjoint
 from wgfem.sensitivity.integrals import Change, project
 from wgfem.sensitivity.materials import material_changes, metal_changes
 from wgfem.sensitivity.sizes import size_changes
-from wgfem.solver.run import run
+from wgfem.running import run
 
 _SHOWN_MODES = 6
 
@@ -89,13 +89,13 @@ def sensitivities(result: Result, *parameters: str) -> Sensitivities:
     # At a cutoff itself a mode's admittance vanishes or is infinite.
     k *= 1 + 1e-12 * (np.abs(model.operators.line(k)[0]) < 1e-7 * k[:, None]).any(axis=1)
     if count:
-        axes, *fields = adjoint.swept_fields(model, k, known)
+        axes, right, left = adjoint.swept_fields(model, k, known)
     elif clusters:
         axes = adjoint.spanning(known, 1e-9)
     else:
         raise InputError("The cavity has no mode in the range, and no ports. Widen the range.")
     small, clusters = adjoint.restricted(model, axes), [c.on(axes) for c in clusters]
-    driven = adjoint.Driven(small, k, *fields, model.wave_scales(k)) if count else None
+    driven = adjoint.Driven(small, k, right, left, model.wave_scales(k)) if count else None
     s, shifts = {}, {}
     for name, terms in project(system.space, model.basis @ axes, changes).items():
         s[name] = (

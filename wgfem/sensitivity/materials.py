@@ -110,7 +110,7 @@ def _varied(
         for patch in patches
         for piece in _pieces(system, patch, curl, partial(change, patch.region))
     ]
-    guides = guide and (replace(guide, fill=pair[0]), replace(guide, fill=pair[1]))
+    guides = (replace(guide, fill=pair[0]), replace(guide, fill=pair[1])) if guide else None
     return Change(pieces, guides, step)
 
 
@@ -136,10 +136,9 @@ def metal_changes(
 
 
 def _conducting(system: System, metal: Metal, faces: Mask, guide: Guide | None) -> Change:
-    step = 1e-3 * metal.conductivity
-    before, after = (
-        replace(metal, conductivity=metal.conductivity + s * step) for s in (-0.5, 0.5)
-    )
+    sigma = float(metal.conductivity)
+    step = 1e-3 * sigma
+    before, after = (replace(metal, conductivity=sigma + s * step) for s in (-0.5, 0.5))
 
     def slope(k: Any) -> Any:
         return (WallFactor(after)(k) - WallFactor(before)(k)) / step
@@ -148,6 +147,5 @@ def _conducting(system: System, metal: Metal, faces: Mask, guide: Guide | None) 
         Piece(sheet, False, Part(np.eye(3) - sheet.across, slope))
         for sheet in sheets(system.space, faces)
     ]
-    return Change(
-        pieces, guide and (replace(guide, walls=before), replace(guide, walls=after)), step
-    )
+    guides = (replace(guide, walls=before), replace(guide, walls=after)) if guide else None
+    return Change(pieces, guides, step)

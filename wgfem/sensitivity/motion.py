@@ -46,7 +46,7 @@ class Motion:
         places, jacobians = space.geometry.evaluate(cells, reference)
         shares, slopes = barycentric(reference), _SLOPES @ np.linalg.inv(jacobians)
         own, stretches = self.speeds[vertices][:, None], self.stretches[vertices]
-        spread = 0.0
+        spread: Real | float = 0.0
         if stretches.any():
             own = own + stretches[:, None] * (
                 places[:, :, None] - space.mesh.points[vertices][:, None]
@@ -61,14 +61,15 @@ def motion(
     """Return the motion that turns `setup` into `moved`, in which `name` is larger by `step`."""
     points = mesh.points
     near = _NEAR * np.ptp(setup.guide.bounds, axis=0).max()
-    rules = list(_of_walls(mesh, setup))
+    feet, rules = _feet(points, setup, moved, step, near)
+    rules += [(held & ~feet, axis, 0.0, 0.0) for held, axis in _of_walls(mesh, setup)]
     for end, (old, new) in enumerate(zip(setup.layout.planes, moved.layout.planes, strict=True)):
         # An end keeps its distance from its reference plane, and an absorbing layer goes along.
         beyond = (points[:, 2] - extent[end]) * (2 * end - 1) > -near
         rules += [(beyond, axis, (new - old) / step * (axis == 2), 0.0) for axis in range(3)]
     for region, other in zip(setup.layout.regions, moved.layout.regions, strict=True):
         if region.part is not None:
-            rules += _of_region(points, setup, region, other, step, near)
+            rules += _of_region(points, setup, region, other, step, near, feet)
     speeds, stretches = np.full(points.shape, np.nan), np.zeros(points.shape)
     for chosen, axis, speed, stretch in rules:
         if (np.abs(speeds[chosen, axis] - speed) > 2e-3).any():
@@ -81,8 +82,8 @@ def motion(
     return Motion(_smoothed(mesh, speeds), stretches)
 
 
-def _of_walls(mesh: TetMesh, setup: Setup) -> Iterator[Rule]:
-    """Let vertices slide along flat walls, and hold those on curved ones."""
+def _of_walls(mesh: TetMesh, setup: Setup) -> Iterator[tuple[Mask, int]]:
+    """Yield the vertices held along each axis: they slide on flat walls, but not on curved ones."""
     cell, side = np.nonzero(mesh.neighbours < 0)
     faces = mesh.cells[cell[:, None], FACES[side]]
     corners = mesh.points[faces]
@@ -91,7 +92,33 @@ def _of_walls(mesh: TetMesh, setup: Setup) -> Iterator[Rule]:
     if hasattr(setup.guide, "radii"):
         across[:, :2] = ~across[:, 2:]
     for axis in (0, 1):
-        yield np.isin(np.arange(len(mesh.points)), faces[across[:, axis]]), axis, 0.0, 0.0
+        yield np.isin(np.arange(len(mesh.points)), faces[across[:, axis]]), axis
+
+
+def _feet(
+    points: Real, setup: Setup, moved: Setup, step: float, near: float
+) -> tuple[Mask, list[Rule]]:
+    """Return the vertices where a growing ridge gap ends on a fillet, and let them slide on it."""
+    guide, feet = setup.guide, np.zeros(len(points), dtype=bool)
+    rules: list[Rule] = []
+    for region, old, new in zip(setup.layout.samples, setup.samples, moved.samples, strict=True):
+        gap, speed = old.gap.ridge, (new.gap.ridge - old.gap.ridge) / step
+        if not (speed and isinstance(guide, RidgedGuide) and gap < guide.r2):
+            continue
+        x, y, z = (points - [guide.a / 2, guide.b / 2, region.shape.center[2]]).T
+        rise = np.sqrt(guide.r2**2 - (guide.r2 - gap) ** 2)
+        on = (
+            np.hypot(abs(x) - guide.ridge_width / 2 - gap, guide.b / 2 - guide.r2 + rise - abs(y))
+            < near
+        )
+        on &= abs(z) < old.length / 2 + near
+        slope = (guide.r2 - gap) / rise
+        rules += [
+            (on, 0, speed * np.sign(x[on]), 0.0),
+            (on, 1, speed * slope * np.sign(y[on]), 0.0),
+        ]
+        feet |= on
+    return feet, rules
 
 
 def _planes(setup: Setup, region: Region, axis: int) -> list[float]:
@@ -108,7 +135,7 @@ def _planes(setup: Setup, region: Region, axis: int) -> list[float]:
 
 
 def _of_region(
-    points: Real, setup: Setup, region: Region, other: Region, step: float, near: float
+    points: Real, setup: Setup, region: Region, other: Region, step: float, near: float, feet: Mask
 ) -> Iterator[Rule]:
     shape, guide = region.shape, setup.guide
     inside = ((points > shape.low - near) & (points < shape.high + near)).all(axis=1)
@@ -123,6 +150,7 @@ def _of_region(
             circles.append((inner + gap.inner, inner + wider.inner))
         if gap.ridge and isinstance(guide, RidgedGuide):
             on = inside & (np.abs(ridge_distance(guide, points[:, :2]) - gap.ridge) < near)
+            on &= ~feet
             speed = (wider.ridge - gap.ridge) / step
             for axis, nudge in enumerate(near * np.eye(2)):
                 ahead, behind = (ridge_distance(guide, points[on, :2] + d) for d in (nudge, -nudge))
