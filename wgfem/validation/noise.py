@@ -78,7 +78,7 @@ class NoiseStudy:
 
     def plot(self, figure: "Figure | None" = None) -> "Figure":
         """Draw each method's ratio to the bound, on a new pyplot figure by default."""
-        from wgfem.results.plots import pyplot_figure
+        from wgfem.output.page import pyplot_figure
         from wgfem.validation.plots import draw_ratios
 
         return draw_ratios(figure or pyplot_figure(8, 4), self)
