@@ -25,17 +25,21 @@ class SolidBoard(ReducedBoard):
     """A board as the `systems` of each parity along z: 1 and −1 if it is symmetric, or else 0.
 
     A wave into one port of a symmetric board is half even and half odd. Each part is reduced when
-    it is first needed.
+    it is first needed. A `loss_model` gives the unloaded Q in this one's place.
     """
 
     def __init__(
-        self, board: Board, systems: Mapping[int, SolidSystem], fluids: Sequence[complex]
+        self,
+        board: Board,
+        systems: Mapping[int, SolidSystem],
+        fluids: Sequence[complex],
+        loss_model: "SolidBoard | None",
     ) -> None:
         self._systems, self._even = systems, max(systems)
         self.solid = systems[self._even]
         super().__init__(board, self.solid, fluids)  # type: ignore[arg-type]
         self._parts: dict[tuple[int, bool], ReducedPart] = {}
-        self._coarser: SolidBoard | None = None
+        self._loss_model = loss_model
         self.s_error = self.frequency_error = float("nan")
 
     @property
@@ -80,30 +84,31 @@ class SolidBoard(ReducedBoard):
             changes.append(np.abs(self.scattering(f, eps) - coarse.scattering(f, eps)).max())
         return float(np.nan_to_num(moves, nan=1.0).max()), float(max(changes))
 
-    def take_loss_from(self, coarser: "SolidBoard") -> None:
-        """Let a coarser model say how far loss moves the pole, which spares a factorisation.
-
-        That shift depends on sharp edges far less than the pole itself does.
-        """
-        self._coarser, coarser._coarser = coarser, None
-
     def _lossless_pole(self, eps: complex, near: complex | None) -> complex:
-        source = self._coarser or self
-        part = source._part(self._even, True)
+        """Return the pole as it would be without the loss that the unloaded Q stands for."""
+        if self._loss_model is None:
+            return self._fundamental(eps, near, lossless=True)
+        ideal = self._loss_model._lossless_pole(eps, near)
+        lossy = self._loss_model._part(self._even).pole(eps, ideal)
+        if np.isnan(lossy):
+            return ideal
+        pole = self._part(self._even).pole(eps, lossy)
+        if self.board.feed and not abs(pole / lossy - 1) < 0.05:
+            pole = self._fundamental(eps, None, lossless=False)
+        if not self.band[0] < pole.real < self.band[1]:
+            raise self._out_of_band(eps)
+        return pole - 1j * pole.real * (lossy.imag / lossy.real - ideal.imag / ideal.real)
 
-        def is_even(pole: complex) -> bool:
-            return bool(self._even) or source._is_fundamental(pole, eps)
-
+    def _fundamental(self, eps: complex, near: complex | None, *, lossless: bool) -> complex:
+        part = self._part(self._even, lossless)
         pole = part.pole(eps, near) if near else complex("nan")
         if not (near and part.is_cavity(pole, eps) and abs(pole / near - 1) < 0.15):
             pole = next(iter(part.resonances(eps)), complex("nan"))
-        if not (pole.real < self._ceiling(eps) and is_even(pole)):
+        if not pole.real < self._ceiling(eps):
             raise self._out_of_band(eps)
-        if source is self:
-            return pole
-        lossy = source._part(self._even).pole(eps, pole)
-        moved = pole * self._part(self._even).pole(eps, lossy) / lossy
-        return pole if np.isnan(moved) else moved
+        if lossless and not (self._even or self._is_fundamental(pole, eps)):
+            raise self._out_of_band(eps)
+        return pole
 
     def doubts(self, frequency: float, eps: complex) -> list[str]:
         found, tolerance = Model.doubts(self, frequency, eps), self.board.sweep.tolerance
@@ -112,6 +117,13 @@ class SolidBoard(ReducedBoard):
                 f"The error estimate ({self.accuracy}) exceeds the tolerance of {tolerance:g} at "
                 "the finest 3-D mesh that memory and time allow. Loosen sweep.tolerance."
             )
+        if self.solid.body.plan.aperture and (leaked := self.leakage(frequency, eps)):
+            lost = 1 - (np.abs(self.scattering(frequency, eps)[:, 0]) ** 2).sum()
+            if leaked > 0.2 * (lost - (self.feed_radiation(frequency, eps) or 0.0)):
+                found.append(
+                    "More than a fifth of the loss is leakage. What the open holes radiate is "
+                    "known only to a factor of about two, so the unloaded Q may be too low."
+                )
         return found + self._warnings
 
     def field_map(self, frequency: float, eps: complex) -> FieldMap:

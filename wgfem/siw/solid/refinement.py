@@ -20,14 +20,15 @@ from wgfem.siw.solid.system import SolidSystem
 from wgfem.solver.memory import free_memory
 
 _EDGE_STEPS = {
-    2: Grading(0.1, 0.25, 5.0),
+    2: Grading(0.08, 0.25, 5.0),
     3: Grading(0.02, 0.12, 10.0),
     4: Grading(0.007, 0.035, 6.5),
 }
 _MOST_GAIN = 5.0  # No step is trusted to divide the error by more.
-_EDGE_ERROR = 1e-3  # The relative error that can hide in step 0, where errors of both signs meet.
+_EDGE_ERROR = 2.5e-3  # The relative error that can hide in step 0, where two signs meet.
 _HIGHEST_ORDER = 8
 _MOST_UNKNOWNS = 900_000
+_COSTLY = 400_000  # So many unknowns are not spent on less than a halving of the error.
 _BYTES_PER_UNKNOWN = 16_000
 
 
@@ -53,7 +54,13 @@ def _systems(board: Board, densest: float) -> Iterator[dict[int, SolidSystem]]:
 
 
 def solid_models(board: Board, fluids: Sequence[complex]) -> Iterator[SolidBoard]:
-    """Yield ever finer models, as far as they fit in memory: two at least."""
+    """Yield ever finer models, as far as they fit in memory: two at least.
+
+    The unloaded Q is the resonator's own, so it comes from the board without its feeds. Sharp edges
+    hardly change it, so the first model serves for the later ones, which spares a factorisation.
+    """
+    fed = board.feed and not board.window
+    loss_model = next(solid_models(replace(board, feed=None), fluids)) if fed else None
     for step, systems in enumerate(_systems(board, max(abs(eps) for eps in fluids))):
         size = max(system.size(parity) for parity, system in systems.items())
         most = min(_MOST_UNKNOWNS, free_memory() / _BYTES_PER_UNKNOWN)
@@ -64,7 +71,9 @@ def solid_models(board: Board, fluids: Sequence[complex]) -> Iterator[SolidBoard
             )
         if size > most:
             return
-        yield SolidBoard(board, systems, fluids)
+        yield (model := SolidBoard(board, systems, fluids, loss_model))
+        if model.solid.body.plan.has_edges:
+            loss_model = loss_model or model
 
 
 def _gain(coarse: SolidSystem, fine: SolidSystem) -> float | None:
@@ -83,6 +92,8 @@ def solid_model(board: Board, fluids: Sequence[complex]) -> SolidBoard:
     models, hidden = solid_models(board, fluids), _EDGE_ERROR
     last = next(models)
     for model in models:
+        if model.unknowns > _COSTLY and last.error_estimate < 2 * board.sweep.tolerance:
+            break
         model.frequency_error, model.s_error = model.differences(last)
         model.error_estimate = model.s_error
         if gain := _gain(last.solid, model.solid):
@@ -90,7 +101,6 @@ def solid_model(board: Board, fluids: Sequence[complex]) -> SolidBoard:
             model.s_error /= gain - 1
             model.frequency_error = max(model.frequency_error / (gain - 1), hidden)
             model.error_estimate = model.frequency_error
-            model.take_loss_from(last)
         last = model
         if model.error_estimate <= board.sweep.tolerance:
             break

@@ -20,10 +20,7 @@ from wgfem.siw.solid.ports import Microstrip, guide_port
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """The fields of one symmetry along z, with or without loss.
-
-    The feeds radiate even when `lossless`: like the ports, they are outside the resonator.
-    """
+    """The fields of one symmetry along z, with or without loss."""
 
     body: Body
     lossless: bool
@@ -36,13 +33,13 @@ class Part:
         board, lossless = self.body.plan.board, self.lossless
         laminate = board.substrate.eps * (1 - 1j * board.substrate.tan_delta * (not lossless))
         fluid = eps.real if lossless else eps
+        # Without loss, a decaying field takes the outgoing wave's place: it cannot resonate.
         factors: dict[str, Callable[[Any], Any]] = {
             "curl": lambda k: 1.0,
             "substrate": lambda k: -laminate * np.square(k),
             "fluid": lambda k: -fluid * np.square(k),
             "air": lambda k: -np.square(k),
-            "feed": lambda k: 1j * k,
-            # A decaying field takes the outgoing wave's place: it cannot resonate.
+            "feed": lambda k: np.pi / board.guide.a if lossless else 1j * k,
             "leak": lambda k: np.pi / board.guide.a if lossless else 1j * k,
         }
         if metal := as_metal(board.substrate.walls):
