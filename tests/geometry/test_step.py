@@ -75,6 +75,18 @@ def test_solids_without_names_go_by_number(step_file, meshed):
     assert meshed(job(file, "1"))[0].regions[1].name == "1"
 
 
+def test_bodies_of_one_part_go_by_their_own_names(step_file, meshed):
+    file = step_file({"": box(0, 2), " ": box(2, 3)})
+    text = file.read_text()
+    for name in (r"Tr\X2\00E4\X0\ger", "lid"):
+        text = text.replace("MANIFOLD_SOLID_BREP(''", f"MANIFOLD_SOLID_BREP('{name}'", 1)
+    file.write_text(text)
+    regions = meshed(job(file, "lid", "Träger"))[0].regions[1:]
+    assert {r.name: r.shape.high[2] for r in regions} == pytest.approx(
+        {"Träger": 2e-3, "lid": 5e-3}
+    )
+
+
 def test_an_assembly_can_name_all_its_parts(step_file, meshed):
     mesher, _ = meshed(job(step_file({"a": box(0, 2), "b": box(4, 2)}), "holder"))
     assert [region.name for region in mesher.regions] == ["the filling", "holder"]

@@ -84,13 +84,13 @@ class BentMesh:
 
     @cached_property
     def _moved(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        edges, faces = self.on_edges.any(axis=(1, 2)), self.on_faces.any(axis=(1, 2))
+        edges, faces = (np.abs(t).sum(axis=(1, 2)) > 0 for t in (self.on_edges, self.on_faces))
         return edges[self.straight.edges], faces[self.straight.faces]
 
     @property
     def curved(self) -> NDArray[np.bool_]:
         """Which cells are not straight."""
-        return np.hstack(self._moved).any(axis=1)
+        return np.hstack(self._moved).sum(axis=1) > 0
 
     def position(self, cells: Index, barycentric: Real) -> Real:
         """Return the places (cells, q, 3) of the points (q, 4) or (cells, q, 4)."""
@@ -131,10 +131,10 @@ class BentMesh:
         ]
         return np.maximum(*angles)
 
-    def quality(self) -> Real:
+    def quality(self, steps: int = 5) -> Real:
         """Return each cell's least Jacobian over its largest, which is negative if it is folded."""
         mesh, result = self.straight, np.ones(len(self.straight.cells))
-        curved, points = np.flatnonzero(self.curved), lattice(4, 5)
+        curved, points = np.flatnonzero(self.curved), lattice(4, steps)
         for cells in np.array_split(curved, 1 + len(curved) // 1000):
             tangents, corners = self.tangents(cells, points), mesh.points[mesh.cells[cells]]
             volumes = np.linalg.det(tangents[:, :, 1:])

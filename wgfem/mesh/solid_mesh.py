@@ -17,6 +17,7 @@ from wgfem.mesh.tetrahedra import Real, TetMesh
 from wgfem.mesh.untangling import FOLDED, bend_onto
 
 _ATTEMPTS = 10
+_ADAPTIVE, _FRONTAL = 1, 6  # gmsh's methods for surfaces
 
 
 def mesh_solids(
@@ -30,25 +31,38 @@ def mesh_solids(
     model.occ.synchronize()
     regions = np.array(list(owners.values()))
     size = SizeMap(model, {tag: MM * sizes[region] for tag, region in owners.items()})
+    counts: list[int] = []
     model.mesh.setSizeCallback(size)
     try:
         for attempt in range(_ATTEMPTS):
             if size.cells > most_cells / 6:  # At least six unknowns to a cell.
                 raise TooManyCellsError(size.cells)
-            if problem := _generate(gmsh):  # Coarse triangles on two close surfaces may cross.
-                size.shrink_all(0.8)
+            if problem := _generate(gmsh):
+                # The other method copes with the tip of a cone, and smaller triangles on two close
+                # surfaces do not cross.
+                frontal = gmsh.option.getNumber("Mesh.Algorithm") == _FRONTAL
+                gmsh.option.setNumber("Mesh.Algorithm", _ADAPTIVE if frontal else _FRONTAL)
+                size.shrink_all(1.0 if frontal else 0.7)
                 continue
             mesh, skins = _extract(model, list(owners))
             bent = bend_onto(mesh, skins, matters[regions])
             mesh = replace(bent.straight, regions=regions[bent.straight.regions])
-            folded = (bent.quality() < FOLDED) & matters[mesh.regions]
+            # Where two surfaces touch, the Jacobian of any mesh falls to zero.
+            least, steps = (FOLDED, 5) if attempt < 2 else (-1e-5, 9)
+            folded = (bent.quality(steps) < least) & matters[mesh.regions]
             if not folded.any():
                 return replace(bent, straight=mesh)
             corners = MM * mesh.points[mesh.cells[folded]]
-            smaller = (0.55 - 0.02 * attempt) * np.ptp(corners, axis=1).max(axis=1)
-            size.shrink(corners.mean(axis=1), smaller)
+            # gmsh's edges may be longer than asked, so go by the size that was asked for too.
+            places = np.vstack([corners.mean(axis=1), corners.reshape(-1, 3)])
+            asked = np.array([size(3, 0, x, y, z, np.inf) for x, y, z in places])
+            spans = np.ptp(corners, axis=1).max(axis=1)
+            size.shrink(places, 0.7 * np.minimum(asked, np.append(spans, spans.repeat(4))))
             place = ", ".join(f"{c:.4g}" for c in corners[0].mean(axis=0))
             problem = f"curved cells fold near ({place}) mm"
+            counts.append(int(folded.sum()))
+            if len(counts) > 3 and counts[-1] > max(10, counts[0]):
+                break
     finally:
         model.mesh.removeSizeCallback()
     raise ComputationError(

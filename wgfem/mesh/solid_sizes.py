@@ -88,7 +88,8 @@ class SizeMap:
         for part in self._closure((2, tag)):
             floor = np.inf if is_fillet else 0.8 * radii.min()
             self._floors[part] = min(self._floors.get(part, np.inf), floor)
-        sizes = radii * np.minimum(10.0 if is_fillet else 1.1, self._turns(tag, places, radii))
+        widest = 10.0 if is_fillet else 1.1 if model.getType(2, tag) == "Cylinder" else 0.75
+        sizes = radii * np.minimum(widest, self._turns(tag, places, radii))
         sizes = sizes.clip(max=self._longest)
         self.shrink(places, sizes)
         self._limit((2, tag), float(np.quantile(sizes, 0.8)))

@@ -43,8 +43,8 @@ def add_shape(occ: Any, shape: Shape) -> Body:
 def add_prism(occ: Any, outline: Outline, low: float, high: float) -> Body:
     """Add an outline swept along z."""
     if outline.sweeps == (np.pi, np.pi):
-        corners = (np.append(xy, z) for xy, z in zip(outline.bounds, (low, high), strict=True))
-        return add_shape(occ, Shape(*corners, axis=2))  # type: ignore[misc]
+        start, stop = (np.append(xy, z) for xy, z in zip(outline.bounds, (low, high), strict=True))
+        return add_shape(occ, Shape(start, stop, axis=2))
 
     def point(place: complex) -> int:
         return int(occ.addPoint(MM * place.real, MM * place.imag, MM * low))
@@ -107,3 +107,14 @@ def bounds(occ: Any, body: Body) -> Shape:
         tight[side, axis] = (low[axis] - margin + gap, high[axis] + margin - gap)[side]
         occ.remove([(3, wall)], recursive=True)
     return Shape(np.round(tight[0], 9) / MM, np.round(tight[1], 9) / MM)
+
+
+def cone_tips(model: Any, body: Body) -> list[Any]:
+    """Return the tips of a body's cones, which gmsh can mesh only once they are quartered."""
+    model.occ.synchronize()
+    cones = [
+        face for face in model.getBoundary(body, False, False) if model.getType(*face) == "Cone"
+    ]
+    sides = model.getBoundary(cones, False, False) if cones else []
+    tips = [side for side in sides if model.occ.getMass(*side) < 1e-7]
+    return [model.getValue(*model.getBoundary([tip], False, False)[0], []) / MM for tip in tips]

@@ -17,8 +17,10 @@ from wgfem.mesh.mesher import MeshRequest, TooManyCellsError
 from wgfem.mesh.named_regions import match_names, named_regions, spans
 from wgfem.mesh.solid_mesh import mesh_solids
 from wgfem.mesh.spacing import distinct
+from wgfem.mesh.step_bodies import body_names
 from wgfem.mesh.tetrahedra import Real, TetMesh
 from wgfem.mesh.unstructured import inner_planes
+from wgfem.mesh.untangling import FOLDED
 from wgfem.model import Geometry, Setup
 from wgfem.model.survey import survey
 
@@ -49,7 +51,8 @@ class StepMesher:
         except TooManyCellsError:  # The solver asks again, and refuses the job with its size.
             self.singular, self._flush = True, (False, False)
             return
-        self.singular = Creases.of(trial, self._kinds).singular
+        grazing = bool(trial.quality()[self._kinds[trial.straight.regions] >= 0].min() < FOLDED)
+        self.singular = grazing or Creases.of(trial, self._kinds).singular
         patterned = any(jumps[0] or jumps[1] for jumps in self._jumps)
         ends = plain_ends(trial.straight, self._kinds, self.guide, self.extent)
         self._flush = ends[0] and not patterned, ends[1] and not patterned
@@ -87,14 +90,17 @@ class StepMesher:
                 "Export closed solids only."
             )
         given, bodies = {*self.geometry.regions, *self.geometry.metals}, dict[str, solids.Body]()
-        for number, solid in enumerate(found, start=1):
+        vertices = [gmsh.model.getBoundary([solid], False, False, True) for solid in found]
+        corners = [[gmsh.model.getValue(*v, []) for v in set(own)] for own in vertices]
+        own_names = body_names(file, [np.reshape(points, (-1, 3)) for points in corners])
+        for number, (solid, own) in enumerate(zip(found, own_names, strict=True), start=1):
             path = [
                 name
-                for part in gmsh.model.getEntityName(*solid).split("/")
+                for part in [*gmsh.model.getEntityName(*solid).split("/"), own]
                 if (name := part.strip()) and name not in _NO_NAMES
                 if not name.startswith(("Open CASCADE STEP translator", "=>"))
             ]
-            path = path or [str(number)]
+            path = list(dict.fromkeys(path)) or [str(number)]
             if path == [str(number)] and path[0] not in given:
                 place = ", ".join(f"{c:.4g}" for c in occ.getCenterOfMass(*solid))
                 raise InputError(
@@ -111,11 +117,12 @@ class StepMesher:
         with gmsh_session(solids.OPTIONS) as gmsh:
             occ, members = gmsh.model.occ, []
             for index, body in enumerate(self._load(gmsh).values(), start=1):
-                region = self.regions[index]
-                cuts = inner_planes(region, self._jumps[index], most_cells)
+                region, tips = self.regions[index], solids.cone_tips(gmsh.model, body)
+                jumps = [[*own, *(t[a] for t in tips)] for a, own in enumerate(self._jumps[index])]
+                cuts = inner_planes(region, jumps, most_cells)
                 members += [(index, solids.sliced(occ, [s], region.shape, cuts)) for s in body]
-            cuts = distinct([*planes, *self._broad_faces(occ)], planes[0], planes[-1])
-            guide = solids.add_guide(occ, self.guide, cuts.tolist())
+            levels = distinct([*planes, *self._broad_faces(occ)], planes[0], planes[-1])
+            guide = solids.add_guide(occ, self.guide, levels.tolist())
             inside, *bodies = solids.fragment(occ, [guide, *(body for _, body in members)])
             owners = {tag: 0 for _, tag in inside}
             placed = [(index, set(body)) for (index, _), body in zip(members, bodies, strict=True)]

@@ -74,7 +74,7 @@ def _faults(trial: tuple[BentMesh, Real]) -> tuple[int, int]:
 def _smoothed(bent: BentMesh, held: Index, matters: NDArray[np.bool_]) -> tuple[BentMesh, Real]:
     """Bow the edges round poor cells; return the best mesh found, and its cells' quality."""
     mesh, counts = bent.straight, matters[bent.straight.regions]
-    trials, weights = [(bent, np.where(counts, bent.quality(), 1.0))], counts + 1e-6
+    trials, weights = [(bent, np.where(counts, bent.quality(), 1.0))], np.where(counts, 1.0, 1e-6)
     near = np.zeros(len(mesh.points), dtype=bool)
     while len(trials) < 4 and (poor := trials[-1][1] < _POOR).any():
         near[mesh.cells[poor]] = True

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import os
 import warnings
 from dataclasses import dataclass
@@ -159,7 +160,7 @@ def _mesh(job: Job, mesher: Mesher, ends: list[float], order: int) -> tuple[TetM
     settings, tolerance = job.solver, job.sweep.tolerance
     surveys = [survey(region, job.full_band) for region in mesher.regions]
     # The phase error falls as (e k h / 4p)^2p.
-    phase = min(4.5, 1.4 * 4 * order / np.e * tolerance ** (0.5 / order))
+    phase = min(4.5, 1.4 * 4 * order / math.e * tolerance ** (0.5 / order))
     floor = 2 * np.pi / np.ptp(job.guide.bounds, axis=0).max()
     sizes = [settings.mesh_size or phase / max(item.wavenumber, floor) for item in surveys]
     singular = mesher.singular or any(item.singular_walls for item in surveys)
