@@ -237,3 +237,12 @@ def test_no_mode_is_missed_or_invented_in_random_slabs(seed):
     roots = analytic.open_box_modes(guide, start=4e9, stop=20e9, **slab)
     assert [mode.label for mode in modes] == [root.label for root in roots]
     assert [mode.frequency for mode in modes] == pytest.approx([r.frequency for r in roots], 1e-5)
+
+
+def test_a_root_of_the_basis_alone_is_not_listed():
+    # This job's basis has a false root right at the shift, where its residual is hardest to see.
+    sample = Sample(9.626e-3, eps=[2.33, 2.33, 2.329], tan_delta=0.02, gap=Gap(top=1e-4))
+    settings = Settings(order=4, mesh_size=12e-3, grading=1)
+    with pytest.warns(wgfem.ValidityWarning, match="not reached"):
+        result = wgfem.simulate(WR90, sample, sweep=Sweep(points=15), solver=settings)
+    assert [mode.label for mode in result.modes] == ["TE201", "TE011", "TE111"]

@@ -117,14 +117,20 @@ class Subspace:
         currents = self._loading(k).T * (self._ports.T @ fields)
         weighted = self.operators.factors(k).T[:, None] * fields
         parts = (self._residual(take(weighted), take(currents)) for take in (np.real, np.imag))
-        errors = self._orthogonal(self._precondition(np.hstack(list(parts)), 0))
-        sizes = np.abs(np.einsum("nq,nq->q", errors, self._energy(errors)))
-        copies = len(sizes) // len(k)
-        residuals = np.sqrt(sizes.reshape(copies, -1).sum(axis=0))
+        # The part within the basis counts too: for a false root near the shift, it is all there is.
+        errors = self._precondition(np.hstack(list(parts)), 0)
+        residuals, copies = self._sizes(errors, len(k)), errors.shape[1] // len(k)
         poor = np.tile((residuals > thresholds) & (residuals < hopeless), copies)
         if poor.any():
-            self._extend((errors / np.tile(residuals, copies).clip(1e-300))[:, poor], 1e-2)
+            errors = self._orthogonal(errors[:, poor])
+            sizes = self._sizes(errors, errors.shape[1] // copies)
+            self._extend(errors / np.tile(sizes, copies).clip(1e-10), 1e-2)
         return residuals
+
+    def _sizes(self, parts: Real, count: int) -> Real:
+        """Return the norms of `count` complex fields, given as blocks of their real parts."""
+        squares = np.abs(np.einsum("nq,nq->q", parts, self._energy(parts)))
+        return np.sqrt(squares.reshape(-1, count).sum(axis=0))
 
     def _loading(self, k: Complex) -> Complex:
         return self.operators.line(k)[1] * self.operators.absorbing
