@@ -1,7 +1,5 @@
 """The `wgfem` command: its subcommands, and the mapping from errors to exit statuses."""
 
-import importlib
-import pkgutil
 import sys
 import warnings
 from typing import Annotated
@@ -10,14 +8,26 @@ import typer
 
 import wgfem
 from analytic.errors import ComputationError, InputError
-from wgfem.cli import commands, terminal
+from wgfem.cli import terminal
+from wgfem.cli.commands import (
+    anisotropy,
+    cutoff,
+    export,
+    extract,
+    fixtures,
+    modes,
+    run,
+    siw,
+    study,
+    validate,
+)
 
 app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
 
@@ -39,12 +49,19 @@ def _root(
     """
 
 
-for _module in pkgutil.iter_modules(commands.__path__):
-    _command = importlib.import_module(f"{commands.__name__}.{_module.name}").command
-    if isinstance(_command, typer.Typer):
-        app.add_typer(_command, name=_module.name)
-    else:
-        app.command(_module.name)(_command)
+for _name, _command in (
+    ("run", run.command),
+    ("fixtures", fixtures.command),
+    ("modes", modes.command),
+    ("cutoff", cutoff.command),
+    ("extract", extract.command),
+    ("validate", validate.command),
+    ("study", study.command),
+    ("export", export.command),
+):
+    app.command(_name, short_help=(_command.__doc__ or "").partition("\n")[0])(_command)
+app.add_typer(anisotropy.command, name="anisotropy")
+app.add_typer(siw.command, name="siw")
 
 
 def main(arguments: list[str] | None = None) -> None:
