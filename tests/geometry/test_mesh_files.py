@@ -113,6 +113,13 @@ def test_other_formats_and_units_are_read(mesh_file, meshed, volumes, tmp_path, 
     assert volumes(mesh) == pytest.approx([0, 4 * AREA, 6 * AREA], rel=1e-6)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_saved_by_a_windows_editor_is_read(mesh_file, meshed, volumes, encoding):
+    file = mesh_file(STACK)
+    file.write_text(file.read_text(), encoding=encoding, newline="\r\n")
+    assert volumes(meshed(job(file), margin=0)[1]) == pytest.approx([0, 4 * AREA, 6 * AREA])
+
+
 CAVITY = {"air": box(-6, 12), None: lambda occ: occ.addBox(5, 3, -1, 4, 4, 2)}
 
 

@@ -177,6 +177,10 @@ ROUND_TRIPS = {
     "brass short": Job(
         replace(WR90, walls="brass"), SAMPLES, sweep=TWO, boundaries=Boundaries(port2="short")
     ),
+    "magnetic walls": Job(
+        WR90, SAMPLES, sweep=TWO, boundaries=Boundaries(magnetic_walls=("left", "right"))
+    ),
+    "ridged": Job(wgfem.guide("WRD650"), Sample(2e-3, eps=2.3), sweep=TWO),
     "post": Job(WR90, posts=[Post(8e-3, 0, 4e-3, metal="pec")], sweep=TWO),
     "tensor": Job(WR90, Sample(3e-3, eps=Uniaxial(2 - 0.01j, 2.3 - 0.05j, (1, 2, 0))), sweep=TWO),
 }

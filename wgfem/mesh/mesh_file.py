@@ -1,15 +1,18 @@
 """Reading tetrahedra and their names from a user's mesh file, with meshio."""
 
+import codecs
 import io
 import re
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 from analytic.errors import InputError
+from analytic.files.text import read_text
 from wgfem.mesh.tetrahedra import Index, Real, number_rows
 
 MAX_BYTES = 200_000_000
@@ -100,6 +103,11 @@ def _open(file: Path) -> Any:
         )
     with file.open("rb") as stream:
         head = stream.read(1_000_000)
+    if head.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        with TemporaryDirectory() as folder:  # An editor has saved it, and meshio wants it plain.
+            plain = Path(folder, file.name)
+            plain.write_bytes(read_text(file, limit=MAX_BYTES).lstrip("\ufeff").encode())
+            return _open(plain)
     is_gmsh = head.lstrip().startswith((b"$MeshFormat", b"$Comments"))
     try:
         # meshio prints what it cannot read, and then exits.
