@@ -9,6 +9,7 @@ from typing import Literal, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from analytic.errors import InputError, suggestion
 from analytic.guides import Guide, GuideMode, RectangularGuide
 from wgfem.model.options import SIDES
 
@@ -23,6 +24,18 @@ class ModeFamily(Protocol):
         self, modes: Sequence[GuideMode], x: ArrayLike, y: ArrayLike
     ) -> NDArray[np.float64]:
         """Return their transverse E as (modes, ..., 2), each with ∫|E|² dA = 1."""
+
+
+def driven_places(modes: Sequence[GuideMode], driven: str, higher: Sequence[str]) -> list[int]:
+    """Return where the `driven` mode and a sweep's `higher` ones stand among `modes`."""
+    labels = [mode.label for mode in modes]
+    for label in higher:
+        if label.upper() not in labels:
+            raise InputError(
+                f"sweep.higher_modes: the guide has no mode {label} among its lowest. "
+                f"{suggestion(label.upper(), labels[:12])}"
+            )
+    return [labels.index(label) for label in dict.fromkeys([driven, *map(str.upper, higher)])]
 
 
 @dataclass(frozen=True)

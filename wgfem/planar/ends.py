@@ -2,82 +2,53 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from analytic.errors import InputError, suggestion
+from analytic.errors import InputError
 from analytic.guides import Guide, GuideMode
-from analytic.units import HERTZ_PER_WAVENUMBER, LENGTH
+from analytic.units import HERTZ_PER_WAVENUMBER
 from wgfem.model import Post, Setup
+from wgfem.model.ends import End, plain_end
+from wgfem.model.port_modes import driven_places
 from wgfem.model.shapes import TOUCH
 from wgfem.planar.fields import Unknowns
 from wgfem.reduction.operators import Port
 
-LAYER_CUTS = (1 / 15, 3 / 15, 7 / 15)
+_LAYER_CUTS = (1 / 15, 3 / 15, 7 / 15, 1.0)
 """An absorbing layer's cells are thinnest where the wave enters it."""
 
 
-@dataclass(frozen=True)
-class End:
-    """One end of the guide, of the `kind` that `Boundaries` names, which faces `outward` along z.
-
-    The port or wall is at `z`. An absorbing layer adds its `thickness` beyond that.
-    """
-
-    kind: str
-    outward: int
-    plane: float
-    z: float
-    thickness: float = 0.0
-
-    @property
-    def back(self) -> float:
-        """The z at which the mesh stops."""
-        return self.z + self.outward * self.thickness
-
-
-def place_ends(setup: Setup, reach: tuple[float, float], air: float) -> tuple[End, End]:
+def place_ends(
+    setup: Setup, planes: tuple[float, float], reach: tuple[float, float], air: float
+) -> tuple[End, End]:
     """Return both ends, with ports `air` metres beyond the `reach` of everything in the guide."""
-    layout, boundaries = setup.layout, setup.boundaries
-    planes = layout.planes if layout.samples or layout.solids else (0.0, 0.0)
-    ends = []
-    for side, (kind, outward) in enumerate(zip(boundaries.ends, (-1, 1), strict=True)):
-        plane, offset = planes[side], boundaries.offsets[side] if boundaries.offsets else None
-        beyond, thickness = outward * (reach[side] - plane), 0.0
-        if kind == "port":
-            offset = beyond + air
-        elif kind == "pml":
-            thickness = boundaries.pml_thickness or setup.guide.bounds[1][0]
-            offset = beyond + thickness if offset is None else offset
-        ends.append(End(kind, outward, plane, plane + outward * (offset or 0.0), thickness))
-        for region in layout.solids:
-            far = (region.shape.low[2], region.shape.high[2])[side]
-            # A wall through a post's axis is a plane of symmetry.
-            if isinstance(region.part, Post) and kind != "pml" and abs(ends[-1].z - plane) < TOUCH:
-                far = region.shape.center[2]
-            if (excess := outward * (far - ends[-1].z)) > TOUCH:
-                raise InputError(
-                    f"{region.name} reaches {LENGTH.format(excess, 3)} beyond the {kind} at "
-                    f"port{side + 1}. Raise boundaries.offsets, or move it."
-                )
+    ends, width = [], setup.guide.bounds[1][0]
+    for side, (plane, edge) in enumerate(zip(planes, reach, strict=True)):
+        edge = plane if _halves_posts(setup, side, plane) else edge
+        end = plain_end(setup, side, plane, edge, buffer=air, width=width)
+        ends.append(end.cut_at(_LAYER_CUTS))
     if ends[1].z - ends[0].z < TOUCH:
         raise InputError("The two ends coincide. Give boundaries.offsets, or add a sample.")
     return ends[0], ends[1]
 
 
+def _halves_posts(setup: Setup, side: int, plane: float) -> bool:
+    """Tell whether a wall on the reference plane meets only posts, as their plane of symmetry."""
+    boundaries = setup.boundaries
+    if side in boundaries.open_ends or (boundaries.offsets or (0.0, 0.0))[side] > TOUCH:
+        return False
+    return all(
+        isinstance(region.part, Post) and abs(region.shape.center[2] - plane) < TOUCH
+        for region in setup.layout.solids
+        if (plane - region.shape.low[2], region.shape.high[2] - plane)[side] > TOUCH
+    )
+
+
 def driven_modes(setup: Setup, modes: Sequence[GuideMode]) -> list[int]:
     """Return the indices of the driven mode and of the sweep's higher modes."""
-    labels = [mode.label for mode in modes]
-    higher = [label.upper() for label in setup.sweep.higher_modes]
-    for label in higher:
-        if label not in labels:
-            raise InputError(
-                f"sweep.higher_modes: the guide has no mode {label}. {suggestion(label, labels)}"
-            )
-    wanted = dict.fromkeys([setup.guide.dominant.label, *higher])
-    return [labels.index(label) for label in wanted]
+    return driven_places(modes, setup.guide.dominant.label, setup.sweep.higher_modes)
 
 
 def layer_stretch(setup: Setup, modes: Sequence[GuideMode], end: End, echo: float) -> complex:
@@ -118,7 +89,7 @@ def make_port(
         setup.guide,
         modes,
         *tested,
-        shift=abs(end.z - end.plane),
+        shift=end.shift,
         driven=driven_modes(setup, modes),
         trapped=trapped,
         absorbs=end.kind == "port",

@@ -12,21 +12,14 @@ from numpy.typing import NDArray
 from analytic.errors import InputError
 from analytic.guides import GuideMode
 from analytic.materials import Metal, as_metal
-from analytic.units import HERTZ_PER_WAVENUMBER
 from wgfem.discretisation import Size
 from wgfem.mesh.outline import Outline, Point
 from wgfem.model import Region, Sample, Setup
+from wgfem.model.ends import End
 from wgfem.model.options import MAX_ORDER
 from wgfem.model.shapes import Shape
-from wgfem.planar.ends import (
-    LAYER_CUTS,
-    End,
-    driven_modes,
-    layer_stretch,
-    make_port,
-    place_ends,
-    port_vectors,
-)
+from wgfem.model.survey import survey
+from wgfem.planar.ends import driven_modes, layer_stretch, make_port, place_ends, port_vectors
 from wgfem.planar.fields import PlanarDiscretisation, Unknowns
 from wgfem.planar.terms import Terms, singularities
 from wgfem.reduction.operators import Operators, Port
@@ -71,7 +64,8 @@ class PlanarScheme(ABC):
     @property
     def planes(self) -> tuple[float, float]:
         """The z of the reference planes."""
-        return self.ends[0].plane, self.ends[1].plane
+        layout = self.setup.layout
+        return layout.planes if layout.samples or layout.solids else (0.0, 0.0)
 
     @property
     def singular(self) -> bool:
@@ -92,16 +86,7 @@ class PlanarScheme(ABC):
     @cached_property
     def _wavenumbers(self) -> list[float]:
         """The largest wavenumber in each region, over the band."""
-        found = []
-        for region in self.regions:
-            eps, mu = region.material.permittivity, region.material.permeability
-            band = np.linspace(*self.setup.full_band, 33 if eps.models or mu.models else 2)
-            where = region.probe(1 if eps.is_uniform and mu.is_uniform else 7)
-            sizes = np.linalg.matrix_norm(
-                [[t.at(where, f) for f in band] for t in (eps, mu)], ord=2
-            )
-            found.append(float((np.sqrt(sizes.prod(axis=0).max(axis=1)) * band).max()))
-        return [value / HERTZ_PER_WAVENUMBER for value in found]
+        return [survey(region, self.setup.full_band).wavenumber for region in self.regions]
 
     @cached_property
     def _trapped(self) -> float:
@@ -128,7 +113,7 @@ class PlanarScheme(ABC):
                     "ports. Raise it, or leave it to the solver."
                 )
             air = max(air, needed / decay)
-        return place_ends(self.setup, self._reach, air)
+        return place_ends(self.setup, self.planes, self._reach, air)
 
     def _port_modes(self, level: int, end: End) -> list[GuideMode]:
         step, named = math.pi / self.width, self.setup.sweep.higher_modes
@@ -143,8 +128,7 @@ class PlanarScheme(ABC):
             return modes
         if end.kind == "pml":
             return self._modes(driven * (1 + 1e-9))
-        air = abs(end.z - self._reach[end.outward > 0])
-        decay = -math.log(self._echo(level)) / (2 * air)
+        decay = -math.log(self._echo(level)) / (2 * end.buffer)
         highest = max(self._trapped, driven, math.hypot(self._wavenumbers[0], decay))
         return self._modes(highest * (1 + 1e-9))
 
@@ -165,8 +149,7 @@ class PlanarScheme(ABC):
             if region.shape.axis == 1 and region.metal is None and k > self._wavenumbers[0]:
                 interfaces += _rings(region.shape, _PHASE_PER_CELL / k)
         for end in self.ends:
-            for cut in (0.0, *LAYER_CUTS) if end.thickness else ():
-                z = end.z + end.outward * end.thickness * cut
+            for z in (end.z, *end.layer)[:-1]:
                 interfaces.append(Outline.line((0.0, z), (self.width, z)))
         outer, depth = self._outer(), self.height / 2
         return Drawing(outer, self.regions, self._locate, metals, interfaces, (), 1, depth)

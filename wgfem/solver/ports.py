@@ -1,13 +1,10 @@
 """Which of the guide's modes a port keeps, and which of them are driven."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from analytic.errors import InputError, suggestion
 from analytic.guides import GuideMode, RectangularGuide, RidgedGuide
 from wgfem.model import Setup
-from wgfem.model.port_modes import ClosedFormModes, MagneticWallModes, ModeFamily
+from wgfem.model.port_modes import ClosedFormModes, MagneticWallModes, ModeFamily, driven_places
 
 MOST_MODES = 2000
 
@@ -36,19 +33,13 @@ def choose_modes(
     """Return the modes up to the cutoff `highest`, and the places of those that S is wanted for."""
     wanted, count = setup.sweep.higher_modes, setup.solver.port_modes
     modes, reach = family.modes(highest), highest
-
-    def place(label: str, among: Sequence[GuideMode]) -> int | None:
-        labels = [mode.label for mode in among]
-        return labels.index(label.upper()) if label.upper() in labels else None
-
-    while len(modes) < (count or 1) or any(place(label, modes) is None for label in wanted):
+    labels = {label.upper() for label in wanted}
+    while len(modes) < (count or 1) or not labels <= {mode.label for mode in modes}:
         reach *= 1.5
         if len(modes) >= (count or 1) and mode_count(setup, reach) > max(
             300, 2 * len(modes[: count or 0])
         ):
-            label = next(label for label in wanted if place(label, modes) is None)
-            hint = suggestion(label, [mode.label for mode in modes[:12]])
-            raise InputError(f"sweep.higher_modes: the guide has no low mode {label!r}. {hint}")
+            break
         modes = family.modes(reach)
-    driven = list(dict.fromkeys([0, *(place(label, modes) or 0 for label in wanted)]))
+    driven = driven_places(modes, modes[0].label, wanted)
     return modes[: max(count, max(driven) + 1) if count else None], driven
