@@ -134,10 +134,11 @@ def test_a_metal_post_is_a_curved_hole_with_its_own_wall(tmp_path):
     assert np.exp(-0.089 * (length - 4)) < job.sweep.tolerance
 
 
-def test_both_ports_are_signed_along_the_driven_field(tmp_path):
-    ports = configuration(JOB, tmp_path)["Boundaries"]["WavePort"]
+@pytest.mark.parametrize("guide", [WR90, wgfem.guide("WRD650")], ids=str)
+def test_both_ports_are_signed_along_the_driven_field(tmp_path, guide):
+    ports = configuration(replace(JOB, guide=guide), tmp_path)["Boundaries"]["WavePort"]
     steps = np.array([np.diff(port["VoltagePath"], axis=0)[0] for port in ports])
-    assert (steps[:, 1] > 1).all() and not steps[:, [0, 2]].any()
+    assert (steps[:, 1] > 0.5).all() and np.array_equal(steps[0], steps[1])
 
 
 def with_sample(**material):

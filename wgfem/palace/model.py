@@ -26,7 +26,7 @@ from wgfem.output.files import require_writable, result_json, staged
 from wgfem.palace.loading import CONFIGURATION, RECORD
 from wgfem.palace.materials import describe, refusal, require_expressible, require_smooth
 from wgfem.palace.mesh_file import MM, write_mesh
-from wgfem.palace.ports import feed_length, polarity_path, require_ports
+from wgfem.palace.ports import feed_length, lowest_modes, polarity_path, require_ports
 from wgfem.solver.choice import choose_mesher
 from wgfem.solver.ports import mode_family
 
@@ -93,7 +93,8 @@ def export(job: Job | str | os.PathLike[str], folder: str | os.PathLike[str]) ->
         "Boundaries": boundaries,
         "Solver": _solver(job, order),
     }
-    gamma = job.guide.feed(job.frequencies, family.modes(1.0)[0])[0]
+    driven = lowest_modes(job, family)[0]
+    gamma = job.guide.feed(job.frequencies, driven)[0]
     if (mismatch := np.abs(gamma.real / gamma.imag).max() / 2) > job.sweep.tolerance:
         notes.append(
             f"Palace's ports are matched to a lossless guide, so the loss of the walls or the "
@@ -108,7 +109,7 @@ def export(job: Job | str | os.PathLike[str], folder: str | os.PathLike[str]) ->
         record = {
             "title": job.title,
             "tolerance": job.sweep.tolerance,
-            "mode": family.modes(1.0)[0].label,
+            "mode": driven.label,
             "ports": [end + 1 for end in job.boundaries.open_ends],
             "feeds_m": [abs(ends[end] - mesher.planes[end]) for end in job.boundaries.open_ends],
             "order": order,

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from analytic.guides import GuideMode
 from analytic.materials import Conductive
 from analytic.units import FREQUENCY, HERTZ_PER_WAVENUMBER
 from wgfem.mesh.tetrahedra import Real
@@ -31,15 +32,20 @@ def require_ports(setup: Setup) -> None:
         raise refusal("guide.fill.eps", "a port in a conducting material", "Give tan_delta")
 
 
+def lowest_modes(setup: Setup, family: ModeFamily) -> tuple[GuideMode, GuideMode]:
+    """Return the driven mode, and the lowest of the others."""
+    reach = 2.5 * np.pi / float(np.ptp(setup.guide.bounds, axis=0).max())
+    while len(modes := family.modes(reach)) < 2:
+        reach *= 1.5
+    return modes[0], min(modes[1:], key=lambda mode: mode.cutoff)
+
+
 def feed_length(setup: Setup, family: ModeFamily) -> float:
     """Return the empty length over which higher modes fall below the tolerance, there and back."""
     width, (low, high) = float(np.ptp(setup.guide.bounds, axis=0).max()), setup.band
     eps, mu = setup.guide.fill_constants(high)
     hertz = HERTZ_PER_WAVENUMBER / float(np.sqrt(eps * mu).real)
-    reach = 2.5 * np.pi / width
-    while len(modes := family.modes(reach)) < 2:
-        reach *= 1.5
-    driven, second = modes[0], min(modes[1:], key=lambda mode: mode.cutoff)
+    driven, second = lowest_modes(setup, family)
     if low <= driven.cutoff * hertz:
         cutoff = FREQUENCY.format(driven.cutoff * hertz, 5)
         raise refusal("sweep.start", "a port below its cutoff", f"Start above {cutoff}")
@@ -72,7 +78,7 @@ def polarity_path(setup: Setup, family: ModeFamily) -> Real:
     points = low + (high - low) * (np.indices((41, 41)).reshape(2, -1).T + 0.47) / 41
     room = clearance(setup.guide, points)
     points, room = points[room > 0], room[room > 0]
-    field = family.patterns(family.modes(1.0)[:1], *points.T)[0]
+    field = family.patterns(lowest_modes(setup, family)[:1], *points.T)[0]
     best = (np.linalg.norm(field, axis=1) * room).argmax()
     step = 0.5 * room[best] * field[best] / np.linalg.norm(field[best])
     return np.array([points[best] - step, points[best] + step])
