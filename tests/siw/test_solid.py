@@ -43,7 +43,7 @@ def test_design_1_agrees_with_two_dimensions_on_like_feeds(design1):
     assert abs(solid.network.s - plane.network.s).max() < solid.error_estimate < 1e-2
     assert solid.resonance.frequency == pytest.approx(plane.resonance.frequency, rel=1e-4)
     assert solid.resonance.q_external == pytest.approx(plane.resonance.q_external, rel=1e-3)
-    assert solid.resonance.q_unloaded == pytest.approx(plane.resonance.q_unloaded, rel=0.02)
+    assert solid.resonance.q_unloaded == pytest.approx(plane.resonance.q_unloaded, rel=5e-3)
     assert solid.leakage == pytest.approx(plane.leakage, rel=0.1)
     assert [mode["label"] for mode in solid.to_dict()["modes"]] == ["TE101"]
 
@@ -122,6 +122,15 @@ def test_more_metal_over_a_hole_gives_more_tuning(closed):
     shut = siw.solve(closed, eps=8.0, level="2d").resonance.frequency
     assert found[0] > 1.03 * found[1] > 1.05 * shut
     assert found[2:] == pytest.approx([shut, shut], rel=5e-3)
+
+
+def test_a_hole_that_radiates_much_of_the_loss_gets_a_warning(closed):
+    bare = replace(closed, opening=siw.Opening())
+    ideal = changed(bare, substrate={"walls": "pec", "tan_delta": 0.0}, fluid={"tan_delta": 0.0})
+    with pytest.warns(ValidityWarning, match="open holes radiate"):
+        found = siw.solve(ideal)
+    assert found.resonance.q_unloaded == pytest.approx(found.q_leakage, rel=0.15)
+    assert not siw.solve(bare).warnings
 
 
 def test_very_short_plugs_act_as_a_thinner_board_at_the_hole(closed):

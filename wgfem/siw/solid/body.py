@@ -89,7 +89,7 @@ class Body:
         plan, top, centres = self.plan, self._top, self.plan.mesh.centres
         slabs = [self._laminate()]
         if plan.aperture:
-            over, holes = (np.abs(centres) < plan.cap).all(axis=1), plan.is_open(centres)
+            over, holes = np.all(np.abs(centres) < plan.cap, axis=1), plan.is_open(centres)
             above = self._between(top, top + plan.cap[0], [plan.hole_edges], [])
             sides = [above] if self.floor else [above, top - above[::-1]]
             slabs += [self._air(HOLE_AIR, over, holes, heights) for heights in sides]

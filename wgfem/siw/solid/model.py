@@ -7,12 +7,11 @@ from numpy.typing import ArrayLike
 
 from analytic.guides.mode import mode_label
 from analytic.siw import Board, Model
-from analytic.units import HERTZ_PER_WAVENUMBER
 from wgfem.reduction.operators import Complex
 from wgfem.section.grid import Grid
 from wgfem.siw.reduced import FieldMap, ReducedBoard
 from wgfem.siw.solid.reduction import ReducedPart
-from wgfem.siw.solid.system import SolidSystem
+from wgfem.siw.solid.system import ABSORBING, SolidSystem
 
 
 def band_of(board: Board) -> tuple[float, float]:
@@ -72,13 +71,13 @@ class SolidBoard(ReducedBoard):
         return total.reshape(*np.shape(frequency), 2, 2)
 
     def differences(self, coarse: "SolidBoard") -> tuple[float, float]:
-        """Return the largest change from a coarser model: relative in a pole, and in S."""
+        """Return the largest change from a coarser model: relative in a frequency, and in S."""
         moves, changes = [0.0], []
         for eps in self._fluids[-2:]:
             grid = [np.linspace(*self.board.band, 41)]
             for parity in self._systems:
                 for pole in self._part(parity).resonances(eps):
-                    moves.append(abs(coarse._part(parity).pole(eps, pole) / pole - 1))
+                    moves.append(abs(coarse._part(parity).pole(eps, pole).real / pole.real - 1))
                     grid.append(np.clip(pole.real + pole.imag * np.arange(-2, 3), *self.band))
             f = np.concatenate(grid)
             changes.append(np.abs(self.scattering(f, eps) - coarse.scattering(f, eps)).max())
@@ -87,7 +86,10 @@ class SolidBoard(ReducedBoard):
     def _lossless_pole(self, eps: complex, near: complex | None) -> complex:
         """Return the pole as it would be without the loss that the unloaded Q stands for."""
         if self._loss_model is None:
-            return self._fundamental(eps, near, lossless=True)
+            pole = self._fundamental(eps, near, lossless=True)
+            # The holes' radiation belongs to the unloaded Q. The rows' does not, as in 2-D.
+            radiated = self._part(self._even, True).escaping(("holes",), pole.real, eps)
+            return pole - 1j * pole.imag * radiated / (4 if self._even else 2)
         ideal = self._loss_model._lossless_pole(eps, near)
         lossy = self._loss_model._part(self._even).pole(eps, ideal)
         if np.isnan(lossy):
@@ -117,12 +119,12 @@ class SolidBoard(ReducedBoard):
                 f"The error estimate ({self.accuracy}) exceeds the tolerance of {tolerance:g} at "
                 "the finest 3-D mesh that memory and time allow. Loosen sweep.tolerance."
             )
-        if self.solid.body.plan.aperture and (leaked := self.leakage(frequency, eps)):
-            lost = 1 - (np.abs(self.scattering(frequency, eps)[:, 0]) ** 2).sum()
-            if leaked > 0.2 * (lost - (self.feed_radiation(frequency, eps) or 0.0)):
+        if self.solid.body.plan.aperture:
+            lost = 1 - (np.abs(self._unfed.scattering(frequency, eps)[:, 0]) ** 2).sum()
+            if self._unfed._escaping(("holes",), frequency, eps) > 0.2 * lost:
                 found.append(
-                    "More than a fifth of the loss is leakage. What the open holes radiate is "
-                    "known only to a factor of about two, so the unloaded Q may be too low."
+                    "The open holes radiate more than a fifth of the loss. That part is known only "
+                    "to a factor of about two, so the unloaded Q may be too low."
                 )
         return found + self._warnings
 
@@ -148,25 +150,22 @@ class SolidBoard(ReducedBoard):
             np.abs(np.concatenate([values for _, values in images])),
         )
 
-    def _escaping(self, tag: str, frequency: float, eps: complex) -> float | None:
-        powers = []
-        for parity in self._systems:
-            part = self._part(parity)
-            model, x = part.at(eps), part.response(frequency, eps)
-            powers += [
-                frequency / HERTZ_PER_WAVENUMBER * (matrix @ x @ x.conj()).real
-                for term, matrix in zip(model.operators.terms, model.matrices, strict=True)
-                if term.tag == tag
-            ]
-        return float(np.mean(powers)) if powers else None
+    def _escaping(self, tags: Sequence[str], frequency: float, eps: complex) -> float:
+        """Return the share of the incident power that the terms with these `tags` absorb."""
+        return float(np.mean([self._part(n).escaping(tags, frequency, eps) for n in self._systems]))
+
+    @property
+    def _unfed(self) -> "SolidBoard":
+        """The model in which the feeds' radiation cannot be taken for the resonator's."""
+        return self._loss_model if self.board.feed and self._loss_model else self
 
     def leakage(self, frequency: float, eps: complex) -> float | None:
         """Return the share of the incident power that leaves through via rows and open holes."""
-        return self._escaping("leak", frequency, eps)
+        return self._unfed._escaping(("rows", "holes"), frequency, eps) or None
 
-    def feed_radiation(self, frequency: float, eps: complex) -> float | None:
+    def feed_radiation(self, frequency: float, eps: complex) -> float:
         """Return the share of the incident power that the two feeds radiate."""
-        return self._escaping("feed", frequency, eps)
+        return self._escaping(ABSORBING, frequency, eps) - (self.leakage(frequency, eps) or 0.0)
 
     def modes(self, eps: complex, min_q: float = 10.0) -> list[tuple[str, complex]]:
         """Return the label and complex frequency of each resonance that the ports see, rising."""

@@ -247,7 +247,8 @@ class Plan:
         size = max(self.grading.holes * feature, self._thinnest)
         inward = self.grading.layers(size, 0.35 * (self.aperture or radius))
         outward = self.grading.layers(size, min(thickness, radius) * 0.7)
-        curves, lines = [], []
+        curves: list[Curve] = []
+        lines: list[Outline] = []
         for hole in self.holes:
             centre = complex(hole.x, hole.z)
             curves += Outline.circle((hole.x, hole.z), radius).curves
@@ -303,7 +304,7 @@ class Plan:
                 corner = np.array([board.guide.a, board.length]) / 2
                 inner += [Outline.line(corner * [s, -1], corner * [s, 1]) for s in (-1, 1)]
         if self.aperture:
-            inner.append(Outline.rectangle(np.negative(self.cap), self.cap))
+            inner.append(Outline.rectangle([-half for half in self.cap], self.cap))
         # A dense fluid shortens the wave in its hole: rings keep the cells there small enough.
         radius = board.resonator.hole_diameter / 2
         rings = math.ceil(radius * math.sqrt(self.densest / board.substrate.eps) / self.cell_size)

@@ -34,7 +34,7 @@ class _DrivenSubspace(Subspace):
         nodes = np.interp([0.15, 0.5, 0.85], (0, 1), self.band) * (1 - 0.02j)
         fields = model.expand(np.hstack([model.response(k)[:, :1] for k in nodes]))
         pairs = list(zip(operators.factors(nodes).T, operators.terms, strict=True))
-        residuals = sum(factor * (term.matrix @ fields) for factor, term in pairs)
+        residuals: Any = sum(factor * (term.matrix @ fields) for factor, term in pairs)
         for port in operators.ports:
             currents = port.line(nodes)[1].T * (port.vectors.T @ fields[port.dofs])
             if port is operators.ports[0]:
@@ -90,6 +90,13 @@ class ReducedPart:
     def response(self, frequency: Any, eps: complex) -> Complex:
         """Return the reduced field (m,) of a wave into the first port."""
         return self.at(eps).response(frequency / HERTZ_PER_WAVENUMBER)[:, 0]
+
+    def escaping(self, tags: Sequence[str], frequency: float, eps: complex) -> float:
+        """Return the share of that wave's power that leaves through the terms with these `tags`."""
+        model, x = self.at(eps), self.response(frequency, eps)
+        chosen = [term.tag in tags for term in model.operators.terms]
+        forms = (model.matrices[chosen] @ x @ x.conj()).real
+        return float(forms.sum() * frequency / HERTZ_PER_WAVENUMBER)
 
     def vertical_field(self, fields: Any, places: Real) -> Complex:
         """Return E_y (n, q) of fields (size, q) at `places` (x, z) in the middle plane."""

@@ -17,10 +17,16 @@ from wgfem.siw.solid.body import FLUID, SUBSTRATE, Body
 from wgfem.siw.solid.plan import Mask, Real
 from wgfem.siw.solid.ports import Microstrip, guide_port
 
+ABSORBING = ("feed", "rows", "holes")
+"""The tags of the terms through which power leaves the board."""
+
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """The fields of one symmetry along z, with or without loss."""
+    """The fields of one symmetry along z, with or without loss.
+
+    The boundaries absorb even when `lossless`: closed, the air would resonate.
+    """
 
     body: Body
     lossless: bool
@@ -33,19 +39,17 @@ class Part:
         board, lossless = self.body.plan.board, self.lossless
         laminate = board.substrate.eps * (1 - 1j * board.substrate.tan_delta * (not lossless))
         fluid = eps.real if lossless else eps
-        # Without loss, a decaying field takes the outgoing wave's place: it cannot resonate.
         factors: dict[str, Callable[[Any], Any]] = {
             "curl": lambda k: 1.0,
             "substrate": lambda k: -laminate * np.square(k),
             "fluid": lambda k: -fluid * np.square(k),
             "air": lambda k: -np.square(k),
-            "feed": lambda k: np.pi / board.guide.a if lossless else 1j * k,
-            "leak": lambda k: np.pi / board.guide.a if lossless else 1j * k,
         }
+        factors |= dict.fromkeys(ABSORBING, lambda k: 1j * k)
         if metal := as_metal(board.substrate.walls):
             factors["wall"] = WallFactor(metal)
         terms = [
-            Term(matrix, factors[name], positive=name not in ("feed", "leak"), tag=name)
+            Term(matrix, factors[name], positive=name not in ABSORBING, tag=name)
             for name, matrix in self.matrices.items()
         ]
         return CellOperators(
@@ -106,7 +110,7 @@ class SolidSystem:
         ]
         if lossless:
             substrate = replace(plan.board.substrate, tan_delta=0.0, walls="pec")
-            ports = [replace(port, guide=guide_of(substrate, port.guide.a)) for port in ports]
+            ports = [replace(port, guide=guide_of(substrate, plan.board.guide.a)) for port in ports]
         return Part(body, lossless, space, matrices | self._sheets(space, fixed), ports)
 
     def _sheets(self, space: Space, fixed: Mask) -> dict[str, CellMatrix]:
@@ -116,7 +120,8 @@ class SolidSystem:
         sheets = {
             "wall": [(body.metal & ~fixed, 1.0)],
             "feed": [(body.absorbing & body.in_feed & cells, index) for cells, index in media],
-            "leak": [(body.absorbing & ~body.in_feed & cells, index) for cells, index in media],
+            "holes": [(body.absorbing & ~body.in_feed & body.in_air, 1.0)],
+            "rows": [(body.absorbing & ~body.in_feed & ~body.in_air, np.sqrt(substrate.eps))],
         }
         found = {}
         for name, members in sheets.items():
