@@ -44,7 +44,7 @@ def test_design_2_up_to_a_fraction_of_0_4(design2):
     assert q[:-1] == pytest.approx(published_q, rel=0.08)
 
 
-@pytest.mark.xfail(strict=True, reason="With flat wires, f is 2.6 % and Q 8.1 % above the table.")
+@pytest.mark.xfail(strict=True, reason="With flat wires, f is 2.6 % and Q 8.2 % above the table.")
 def test_design_2_with_its_densest_fluid(design2):
     f, q = design2
     assert f[-1] == pytest.approx(9.0, rel=0.02)
@@ -60,7 +60,7 @@ def test_the_error_estimate_covers_a_finer_solve():
             level="3d",
             side_walls="solid",
         )
-        for tolerance in (1e-3, 3e-4)
+        for tolerance in (1e-3, 2.5e-4)
     )
     print(usual, finer, sep="\n")
     assert finer.model.unknowns > 2 * usual.model.unknowns
