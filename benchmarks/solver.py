@@ -1,8 +1,10 @@
 """Time and memory of the fixtures, each in a fresh process, as ratios to `wr90-abs`.
 
-The last row sets the whole command beside its solve plus a bare import of its libraries.
+Then the whole command, beside its solve plus a bare import of its libraries; and the main job
+beside the NGSolve baseline, where that package and the reference data in ../shared are present.
 """
 
+import importlib.util
 import json
 import os
 import statistics
@@ -15,7 +17,10 @@ from pathlib import Path
 REPEATS = 5
 LIMITS = {"circular-abs": 10, "wr90-gap": 20}
 FIXTURES = ["wr90-abs", "wr62-abs", "plates-abs", "wr90-uniform", "wrd650-filled", *LIMITS]
-LIBRARIES = "numpy, scipy.linalg, scipy.sparse, basix, psutil, threadpoolctl, tomli_w, typer"
+LIBRARIES = (
+    "numpy, scipy.linalg, scipy.sparse, basix, psutil, threadpoolctl, tomli_w, typer, pydantic"
+)
+BASELINE = Path(__file__).resolve().parents[2] / "shared" / "peers" / "ngsolve_slab.py"
 
 
 def measure(*arguments):
@@ -38,6 +43,14 @@ def run(job):
     return result | {"wall": wall, "memory": memory}
 
 
+def baseline():
+    """Return the seconds of NGSolve with rational interpolation, at settings that meet 1e-4."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, BASELINE, "12", "6", "30", "22", "graded"]
+        output = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
+    return float(output.stdout.split()[-1])
+
+
 def main():
     print(f"{'fixture':<14} {'unknowns':>9} {'estimate':>9} {'seconds':>8} {'ratio':>6} {'MB':>6}")
     times = {}
@@ -54,6 +67,12 @@ def main():
     overhead = statistics.median((ours["wall"] - ours["seconds"]) / bare for ours, bare in pairs)
     wall = statistics.median(ours["wall"] for ours, _ in pairs)
     print(f"\nwhole command {wall:.2f} s: the solve plus {overhead:.2f} bare imports (at most 1.2)")
+    if not (BASELINE.is_file() and importlib.util.find_spec("ngsolve")):
+        print("NGSolve or its baseline script is missing; peers.py has a comparison of its own.")
+        return
+    rivals = [(baseline(), run(FIXTURES[0])["seconds"]) for _ in range(3)]
+    ratio = statistics.median(theirs / ours for theirs, ours in rivals)
+    print(f"NGSolve {statistics.median(rivals)[0]:.1f} s: {ratio:.0f} times ours (at least 20)")
 
 
 if __name__ == "__main__":

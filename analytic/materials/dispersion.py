@@ -142,4 +142,5 @@ class Tabulated(Dispersion):
 
     def poles(self) -> tuple[complex, ...]:
         low, high = self.frequencies[0], self.frequencies[-1]
-        return tuple((root * (high - low) + low + high) / 2 for root in self._fit[1].roots())
+        roots = self._fit[1].roots().tolist()
+        return tuple((root * (high - low) + low + high) / 2 for root in roots)

@@ -98,7 +98,7 @@ class Tensor:
         self.fields: list[tuple[Expression | Function | Voxels, Matrix]] = []
         self.models: dict[Dispersion, Matrix] = {}
         for entry, real_shape in _parts(frozen(value), name):
-            shape = real_shape * complex(scale)
+            shape = np.asarray(real_shape * scale, dtype=complex)
             if isinstance(entry, Dispersion):
                 self.models[entry] = self.models.get(entry, 0) + shape
             elif isinstance(entry, Voxels):

@@ -2,6 +2,7 @@
 
 import basix
 import numpy as np
+from numpy.typing import NDArray
 
 from analytic.errors import ComputationError
 from wgfem.fem.element import TETRAHEDRON, Real, barycentric, polynomials
@@ -79,7 +80,9 @@ class CellGeometry:
             jacobians[target] = jacobian[inside]
         return owner, reference, jacobians
 
-    def _invert(self, cells: Index, points: Real, inverses: Real) -> tuple[Real, Real, Real]:
+    def _invert(
+        self, cells: Index, points: Real, inverses: NDArray[np.floating]
+    ) -> tuple[Real, Real, Real]:
         local = np.einsum("nab,nb->na", inverses, points - self.corners[cells, 0])
         jacobians, settled = self.affine[cells], ~self.curved[cells]
         active = np.flatnonzero(~settled)

@@ -85,7 +85,8 @@ def _coefficients(space: Space, patch: Patch, curl: bool) -> dict[Dispersion | N
     """Return μ⁻¹ or ε as a static tensor (key None), and the shape of each dispersion model."""
     material = patch.region.material
     tensor = material.permeability if curl else material.permittivity
-    static, shapes = sample_tensor(space, patch, tensor), list(tensor.models.values())
+    static: Any = sample_tensor(space, patch, tensor)
+    shapes = list(tensor.models.values())
     if curl and not shapes:
         static = np.linalg.inv(static)
     elif curl:
@@ -118,7 +119,9 @@ def _is_nearly_real(
     parts: dict[Dispersion | None, Complex], curl: bool, band: tuple[float, float]
 ) -> bool:
     for k in np.linspace(*band, 5 if len(parts) > 1 else 1):
-        total = sum(Factor(curl, 1, model)(k) * _few(tensor) for model, tensor in parts.items())
+        total: Any = sum(
+            Factor(curl, 1, model)(k) * _few(tensor) for model, tensor in parts.items()
+        )
         ideal = (total.real + total.real.mT) / 2
         if (
             np.abs(total - ideal).max(axis=(1, 2)) > _SLIGHT * np.abs(ideal).max(axis=(1, 2))

@@ -12,8 +12,8 @@ from wgfem.fitting.parametric import ParametricModel
 from wgfem.reduction.operators import Complex, Real
 from wgfem.reduction.roots import find_roots
 from wgfem.reduction.window import windows
-from wgfem.results.source import FieldSource
 from wgfem.results.labels import name_modes
+from wgfem.results.source import FieldSource
 from wgfem.sensitivity.adjoint import Cluster
 
 _LEAST_Q = 15.0

@@ -63,7 +63,7 @@ class Outline:
     ) -> "Outline":
         """Return a polygon whose corners are rounded by `radii`: one for all, or one each."""
         corners = [complex(*_point(point)) for point in points]
-        if np.ndim(radii) and np.shape(radii) != (len(corners),):
+        if radii is not None and np.shape(np.asarray(radii)) not in ((), (len(corners),)):
             raise InputError("Give one radius for each point of the polygon, or one for all.")
         rounding = np.broadcast_to(0.0 if radii is None else radii, len(corners)).tolist()
         if len(corners) > 1 and corners[0] == corners[-1]:

@@ -64,7 +64,7 @@ class ReducedModel:
         """Return the fields (m, driven) of incident waves whose (∫|E|² dA × |Y|) is 1."""
         matrix = self.matrix(k)
         sources = 2j * self.wave_scales(k) * self.ports[:, self.operators.driven]
-        return np.linalg.solve(matrix.T if transposed else matrix, sources)
+        return np.asarray(np.linalg.solve(matrix.T if transposed else matrix, sources), complex)
 
     def expand(self, coefficients: Complex) -> Complex:
         """Return the unknowns (n, q) of reduced fields (m, q)."""

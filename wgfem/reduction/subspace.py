@@ -33,7 +33,7 @@ class Subspace:
         terms = operators.terms
         # Slightly off the middle, so that no tidy geometry resonates exactly at the shift.
         self._shift = 1.0037 * float(np.sqrt(np.mean(np.square(band))))
-        factors = operators.factors(self._shift)
+        factors: NDArray[Any] = operators.factors(self._shift)
         self._weights = np.abs(factors) * [term.positive for term in terms]
         self._signs = np.array([-1.0 if term.skew else 1.0 for term in terms])
         if operators.nearly_real:
@@ -97,13 +97,11 @@ class Subspace:
 
     def add_probes(self, count: int) -> None:
         """Add smooth random sources, free of the static fields that would swamp them."""
-        terms, slow = self.operators.terms, np.abs(self.operators.factors(1e-4 * self._shift))
-        stiff = slow > 1e-3 * self._weights
+        stiff = np.abs(self.operators.factors(1e-4 * self._shift)) > 1e-3 * self._weights
         source = self._random.standard_normal((self.operators.size, count))
         field = source
         for chosen in (~stiff, stiff):
-            weights = self._weights * chosen
-            source = sum(w * (t.matrix @ field) for w, t in zip(weights, terms, strict=True) if w)
+            source = self._combined(self._weights * chosen, field)
             field = self._solvers[0](source).real
         field = self._orthogonal(field)
         sizes, axes = np.linalg.eigh(field.T @ self._energy(field))
@@ -135,7 +133,7 @@ class Subspace:
     def _loading(self, k: Complex) -> Complex:
         return self.operators.line(k)[1] * self.operators.absorbing
 
-    def _sampled_errors(self, nodes: Complex, sources: Real, width: int) -> Iterator[Real]:
+    def _sampled_errors(self, nodes: NDArray[Any], sources: Real, width: int) -> Iterator[Real]:
         """Yield random mixtures of the errors of all sources at all nodes; adjoint ones too."""
         model, count = self.model, sources.shape[1]
         matrices, factors = model.matrix(nodes), self.operators.factors(nodes)
@@ -169,7 +167,10 @@ class Subspace:
         return np.hstack([solved.real, solved.imag]) if np.iscomplexobj(solved) else solved
 
     def _energy(self, fields: Real) -> Real:
-        pairs = zip(self._weights, self.operators.terms, strict=True)
+        return self._combined(self._weights, fields)
+
+    def _combined(self, weights: Real, fields: Real) -> Any:
+        pairs = zip(weights, self.operators.terms, strict=True)
         return sum(weight * (term.matrix @ fields) for weight, term in pairs if weight)
 
     def _orthogonal(self, fields: Real) -> Real:

@@ -6,6 +6,7 @@ resonate, bordered by one row for each remaining port mode in a form that has no
 """
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
@@ -60,7 +61,7 @@ class Window:
         x = (k - self._middle) / self._half + 0j
         return np.abs(x + np.sqrt(x - 1) * np.sqrt(x + 1))
 
-    def _bordered(self, model: ReducedModel, k: Complex) -> Complex:
+    def _bordered(self, model: ReducedModel, k: NDArray[np.inexact]) -> Complex:
         size, ports = model.size, np.sqrt(self._middle) * model.ports[:, self._border]
         whole = np.zeros(
             (len(k), size + len(self._border), size + len(self._border)), dtype=complex
@@ -135,7 +136,7 @@ class Window:
         parts = [np.linalg.slogdet(self.matrix(chunk, sheet)) for chunk in self._chunks(k)]
         return np.concatenate([size + 1j * np.angle(sign) for sign, size in parts])
 
-    def _between_ports(self, solution: Complex, denominator: Complex) -> Complex:
+    def _between_ports(self, solution: NDArray[Any], denominator: Complex) -> Complex:
         scale = denominator[..., self._driven - self._near, None] / self._middle
         return scale * solution[..., self._driven, :]
 

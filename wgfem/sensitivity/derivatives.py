@@ -17,11 +17,11 @@ from wgfem.output.text import format_table
 from wgfem.reduction.operators import Complex, Real
 from wgfem.results.mode import Mode
 from wgfem.results.result import Result
+from wgfem.running import run
 from wgfem.sensitivity import adjoint
 from wgfem.sensitivity.integrals import Change, project
 from wgfem.sensitivity.materials import material_changes, metal_changes
 from wgfem.sensitivity.sizes import size_changes
-from wgfem.running import run
 
 _SHOWN_MODES = 6
 
