@@ -1,7 +1,7 @@
 """From a target to a board: begun on circuits, finished on finite elements, and checked afresh."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,8 +13,9 @@ from analytic.siw.response import Summary, ghz
 from analytic.siw.synthesis import ModelOf, Workshop, size_resonator
 from wgfem.siw.drawing import sizes
 from wgfem.siw.levels import at_level, model_for, quick_model
-from wgfem.siw.solution import Folder, Solution, announce, solution_of
-from wgfem.siw.tuning import Tuning, even_fractions, tuning_of
+from wgfem.siw.reports import Folder, Section, board_section, kind, touchstone, write_result
+from wgfem.siw.solution import Solution, announce, solution_of, solution_sections
+from wgfem.siw.tuning import Tuning, even_fractions, tuning_csv, tuning_of, tuning_section
 
 FREQUENCY_SLACK, Q_SLACK = 1e-3, 0.02
 """The relative misses up to which a target counts as reached."""
@@ -63,9 +64,18 @@ class Design(Summary):
 
     def save(self, folder: Folder, *, report: bool = True) -> None:
         """Write `job.toml`, the drawing, S, the tuning table, `result.json` and `report.html`."""
-        from wgfem.siw.reports import save_design
+        texts = touchstone(self.solution.network, self.board)
+        texts |= tuning_csv(self.tuning) if self.tuning else {}
+        page = (f"Design of an {kind(self.board)}", self._sections) if report else None
+        write_result(folder, self.board, self, texts, page, drawn=True)
 
-        save_design(self, folder, report)
+    def _sections(self) -> Iterable[Section]:
+        note = "The design takes the guide itself as the ports. The 3-D level models the feeds."
+        yield Section("Target", self.results(), note=note if self.board.feed else "")
+        yield board_section(self.board)
+        if self.tuning:
+            yield tuning_section(self.tuning)
+        yield from solution_sections(self.solution)
 
 
 _NAMES = {

@@ -1,13 +1,14 @@
 """Fitting a fluid to a measured resonance, on any level of model."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from analytic.errors import InputError
 from analytic.siw import Board, FluidFit, Model, fluids
 from wgfem.siw.levels import at_level, model_for, quick_model
-from wgfem.siw.solution import Folder, announce
+from wgfem.siw.reports import Folder, Section, write_result
+from wgfem.siw.solution import announce
 
 if TYPE_CHECKING:
     import skrf
@@ -93,9 +94,20 @@ class Series:
 
     def save(self, folder: Folder, *, report: bool = True) -> None:
         """Write `result.json`, `job.toml` and `report.html`."""
-        from wgfem.siw.reports import save_series
+        page = ("Fluids fitted to an SIW resonator", self._sections) if report else None
+        write_result(folder, self.mixtures[0].model.board, self, {}, page)
 
-        save_series(self, folder, report)
+    def _sections(self) -> Iterable[Section]:
+        from wgfem.siw import plots
+
+        traces = [
+            (m.name, m.network, m.model, m.fit.permittivity, m.fit.feed_loss) for m in self.mixtures
+        ]
+        picture = plots.fits(traces), "Points are measured; lines are the fitted model."
+        note = "Uncertainties are standard ones, from the scatter about the fit alone."
+        yield Section("Fluids", pictures=[picture], table=self.table(), note=note)
+        if self.particles:
+            yield Section("Particles", self.particles.facts())
 
 
 def fit_series(

@@ -5,24 +5,25 @@ import os
 import time
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from analytic.errors import InputError, ValidityWarning
-from analytic.siw import Board, Fluid, Model, Passband, Resonance
+from analytic.siw import Board, Cavity, Circuit, Fluid, Model, Passband, Resonance
 from analytic.siw.model import checked_eps
 from analytic.siw.response import Summary, ghz
 from wgfem.output.files import require_writable
 from wgfem.siw.files import load
 from wgfem.siw.levels import at_level, model_for
 from wgfem.siw.reduced import ReducedBoard
+from wgfem.siw.reports import Folder, Section, board_section, kind, touchstone, write_result
 
 if TYPE_CHECKING:
     import skrf
     from matplotlib.figure import Figure
 
 State = Resonance | Passband
-Folder = str | os.PathLike[str]
 
 
 def announce(doubts: Iterable[str]) -> tuple[str, ...]:
@@ -176,9 +177,40 @@ class Solution(Computed):
 
     def save(self, folder: Folder, *, report: bool = True) -> None:
         """Write `sparams.s2p`, `result.json`, `job.toml` and `report.html`."""
-        from wgfem.siw.reports import save_solution
+        board = self.board
+        page = kind(board), lambda: [*solution_sections(self), board_section(board)]
+        write_result(folder, board, self, touchstone(self.network, board), page if report else None)
 
-        save_solution(self, folder, report)
+
+def _other_levels(solution: Solution) -> Iterable[Section]:
+    board, eps = solution.board, solution.eps
+    if board.window or not isinstance(solution.model, ReducedBoard):
+        return
+
+    def row(name: str, found: Resonance) -> list[str]:
+        figures = f"{found.frequency / 1e9:.4f} {found.q_loaded:.2f} {found.q_unloaded:.0f}"
+        return [name, *figures.split()]
+
+    rows = [row("finite elements", solution.resonance)]
+    with suppress(InputError):
+        rows.append(row("circuit", Circuit(board).resonance(eps)))
+    with suppress(InputError):
+        frequency, q = Cavity.of(board).perturbed(eps)
+        rows.append(["closed box, perturbed", f"{frequency / 1e9:.4f}", "-", f"{q:.0f}"])
+    yield Section(
+        "Beside the simpler models",
+        table=(["model", "frequency, GHz", "loaded Q", "unloaded Q"], rows),
+        note="The circuit omits the near fields between posts, and the box is first-order only.",
+    )
+
+
+def solution_sections(solution: Solution) -> Iterable[Section]:
+    """Yield what a report says of one solve."""
+    pictures = [(solution.plot(), "Reflection and transmission.")]
+    if isinstance(solution.model, ReducedBoard):
+        pictures.append((solution.plot_field(), "The electric field, on a logarithmic scale."))
+    yield Section("Response", solution.facts(), pictures)
+    yield from _other_levels(solution)
 
 
 def solution_of(model: Model, eps: complex, began: float) -> Solution:

@@ -12,7 +12,8 @@ from analytic.siw import Board, Model, Resonance
 from analytic.siw.model import OutOfBandError, checked_eps
 from analytic.siw.response import ghz
 from wgfem.siw.levels import at_level, model_for
-from wgfem.siw.solution import Computed, Folder, State, announce, state_of, state_record
+from wgfem.siw.reports import Folder, Section, board_section, kind, write_result
+from wgfem.siw.solution import Computed, State, announce, state_of, state_record
 
 if TYPE_CHECKING:
     import pandas
@@ -104,9 +105,23 @@ class Tuning(Computed):
 
     def save(self, folder: Folder, *, report: bool = True) -> None:
         """Write `tuning.csv`, `result.json`, `job.toml` and `report.html`."""
-        from wgfem.siw.reports import save_tuning
+        board = self.board
+        page = f"Tuning of an {kind(board)}", lambda: [tuning_section(self), board_section(board)]
+        write_result(folder, board, self, tuning_csv(self), page if report else None)
 
-        save_tuning(self, folder, report)
+
+def tuning_csv(tuning: Tuning) -> dict[str, str]:
+    """Return the name and text of a tuning curve's table."""
+    return {"tuning.csv": tuning.to_frame().to_csv(index=False, lineterminator="\n")}
+
+
+def tuning_section(tuning: Tuning) -> Section:
+    """Return what a report says of a tuning curve."""
+    pictures = [
+        (tuning.plot(), "Tuning curves."),
+        (tuning.plot_responses(), "Reflection and transmission as the fluid changes."),
+    ]
+    return Section(Tuning, tuning.facts(), pictures, tuning.table())
 
 
 _COLUMNS = {

@@ -1,6 +1,7 @@
 """Barrera's four other shapes of resonator, compared on tuning range against Q."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,8 +12,10 @@ from analytic.siw import Board, Resonance
 from analytic.siw.newton import Vector
 from analytic.siw.response import Summary
 from analytic.siw.synthesis import ModelOf, settle
+from wgfem.siw.files import board_text
 from wgfem.siw.levels import at_level, model_for, quick_model
-from wgfem.siw.solution import Folder, announce
+from wgfem.siw.reports import Folder, Section, write_result
+from wgfem.siw.solution import announce
 from wgfem.siw.tuning import Tuning, even_fractions, tuning_of
 
 if TYPE_CHECKING:
@@ -104,9 +107,22 @@ class Comparison(Summary):
 
     def save(self, folder: Folder, *, report: bool = True) -> None:
         """Write each variant's description, `result.json` and `report.html`."""
-        from wgfem.siw.reports import save_comparison
+        texts = {
+            f"variant-{name.replace(' ', '-')}.toml": board_text(tuning.board)
+            for name, tuning in self.tunings.items()
+            if name != "original"
+        }
+        page = ("Variants of an SIW resonator", self._sections) if report else None
+        write_result(folder, self.tunings["original"].board, self, texts, page)
 
-        save_comparison(self, folder, report)
+    def _sections(self) -> Iterable[Section]:
+        from wgfem.siw import plots
+
+        picture = self.plot(), "Each point is one volume fraction."
+        yield Section("Tuning range against Q", pictures=[picture], table=self.table())
+        for name, tuning in self.tunings.items():
+            field = plots.field(tuning.model, tuning.states[-1].frequency, tuning.eps[-1])
+            yield Section(name.capitalize(), tuning.facts(), [(field, "With the most particles.")])
 
 
 def compare_variants(board: Board, *, short_post: bool = True, steps: int = 11) -> Comparison:
