@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analytic.errors import ValidityWarning
+from analytic.errors import InputError, ValidityWarning, shorten
 from analytic.units import FREQUENCY, HERTZ_PER_WAVENUMBER
 from wgfem.discretisation import Scheme, Size
 from wgfem.model import Setup
@@ -16,7 +16,7 @@ from wgfem.results.comparison import compare_with_analytic
 from wgfem.results.mode import collect_modes
 from wgfem.results.record import Method
 from wgfem.results.result import Result
-from wgfem.results.source import FieldSource
+from wgfem.results.source import Domain, FieldSource
 from wgfem.solver.choice import choose_scheme
 from wgfem.solver.control import Progress, Solution, compare, first_sizes, refine
 from wgfem.solver.ports import choose_modes, mode_family
@@ -33,13 +33,18 @@ def plan(setup: Setup) -> tuple[Scheme, list[Size], list[str]]:
 def run(setup: Setup, progress: Progress | None = None, *, modes_only: bool = False) -> Result:
     """Solve a job, and issue its result's warnings; with `modes_only`, not those about S."""
     progress = progress or (lambda stage, fraction: None)
+    if not callable(progress):
+        raise InputError(
+            f"progress must be a function of stage and fraction, but is {shorten(progress)}."
+        )
     started = time.perf_counter()
     progress("meshing", 0.0)
     family = mode_family(setup)
     scheme = choose_scheme(setup, family)
     solution = _solve(setup, scheme, family, progress)
     progress("naming the modes", 0.97)
-    source = FieldSource(setup, scheme, solution.discretisation, solution.spectrum.model, family)
+    domain, model = Domain.of(scheme), solution.spectrum.model
+    source = FieldSource(setup, domain, solution.discretisation, model, family)
     modes = collect_modes(source, solution)
     seconds = time.perf_counter() - started
 
@@ -125,6 +130,8 @@ def _port_warnings(setup: Setup, family: ModeFamily) -> list[str]:
     if not setup.boundaries.open_ends:
         return notes
     eps, mu = setup.guide.fill_constants((low + high) / 2)
+    if (eps * mu).real <= 0:
+        return ["guide.fill has εμ < 0, so no mode carries power, and S relates evanescent waves."]
     index = float(np.sqrt(eps * mu).real)
     modes, driven = choose_modes(setup, family, high * index / HERTZ_PER_WAVENUMBER)
     cutoffs = [mode.cutoff_frequency / index for mode in modes]

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from analytic.errors import InputError, suggestion
+from analytic.errors import InputError, shorten, suggestion
 
 
 def fixture_folder() -> Path:
@@ -23,6 +23,8 @@ def fixtures() -> dict[str, str]:
 
 def locate(job: str | os.PathLike[str]) -> Path:
     """Return the path of a job file, or else of the fixture of that name."""
+    if not isinstance(job, str | os.PathLike):
+        raise InputError(f"A job is named by its file or its fixture, not by {shorten(job)}.")
     path = Path(job)
     if os.path.isfile(path):
         return path

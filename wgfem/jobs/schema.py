@@ -5,6 +5,7 @@ or its metadata's "key". Errors give the full key, with lists counted from 1: `s
 """
 
 import dataclasses
+import re
 import types
 from collections.abc import Mapping
 from pathlib import Path
@@ -127,7 +128,7 @@ def _read(hint: Any, item: Any, folder: Path, key: str) -> Any:
     if hint is Guide:
         return _read_guide(item, folder, key)
     if hint is Metal and not isinstance(item, Mapping):
-        return item
+        return read_metal(item) if isinstance(item, str) else item
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
         return from_table(hint, item, folder=folder, key=key)
     if hint is complex:
@@ -140,6 +141,14 @@ def _read(hint: Any, item: Any, folder: Path, key: str) -> Any:
     if hint is bool:
         _require(item, bool, key, "true or false")
     return item
+
+
+def read_metal(text: str) -> str | float:
+    """Return the conductivity in text such as "5.8e7 S/m"; any other text is a metal's name."""
+    try:
+        return float(re.sub(r"(?i)\s*S/m$", "", text.strip()))
+    except ValueError:
+        return text
 
 
 def _read_complex(item: Any, key: str) -> Any:

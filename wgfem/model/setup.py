@@ -1,5 +1,6 @@
 """The whole description of a simulation."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -39,7 +40,9 @@ class Setup:
         parts = {"samples": Sample, "posts": Post, "blocks": Block, "cylinders": Cylinder}
         for name, kind in parts.items():
             items = getattr(self, name)
-            object.__setattr__(self, name, (items,) if isinstance(items, kind) else tuple(items))
+            object.__setattr__(
+                self, name, tuple(items) if isinstance(items, Iterable) else (items,)
+            )
             for item in getattr(self, name):
                 require_type(f"each of {name}", item, kind)
         options = {"sweep": Sweep, "modes": ModeSearch, "boundaries": Boundaries}
@@ -58,7 +61,7 @@ class Setup:
             if start > stop or (start == stop and name == "sweep" and self.sweep.points > 1):
                 raise InputError(
                     f"{name}.start ({start:g} Hz) must lie below {name}.stop ({stop:g} Hz). "
-                    "Give both."
+                    "Give both start and stop."
                 )
         if not isinstance(self.guide, FreeSpace):
             _ = self.layout

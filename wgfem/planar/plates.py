@@ -1,9 +1,12 @@
 """Parallel plates, where a tensor may couple TE to TM and so all of E is needed."""
 
+import numpy as np
+
 from analytic.errors import InputError
 from analytic.guides import GuideMode, ParallelPlateGuide
+from analytic.materials import Position
 from wgfem.mesh.outline import Point
-from wgfem.model import Sample, Setup
+from wgfem.model import Region, Sample, Setup
 from wgfem.planar.scheme import PlanarScheme
 from wgfem.section.drawing import voxel_maps
 
@@ -30,9 +33,38 @@ class PlateScheme(PlanarScheme):
                 )
         super().__init__(setup)
 
+    @property
+    def warnings(self) -> list[str]:
+        """A doubt for each material that is written as varying along y."""
+        return [
+            f"{region.key}.{name} depends on y or v, but nothing varies along y between parallel "
+            "plates: both were taken as 0. Use a rectangular guide to let it vary."
+            for region in self.regions
+            for name in _varying_along_y(region)
+        ]
+
     def _modes(self, highest: float) -> list[GuideMode]:
         return self.guide.modes(highest)
 
     def _corners(self) -> list[Point]:
         metal, material = self.drawing.corners
         return metal + material
+
+
+def _varying_along_y(region: Region) -> list[str]:
+    """Return which of "eps" and "mu" would change along y, if the region had a height."""
+    height = np.array([0.0, (region.shape.high - region.shape.low)[0], 0.0])
+    names = []
+    for tensor in (region.material.permittivity, region.material.permeability):
+        if tensor.is_uniform:
+            continue
+        level = region.probe(3)
+        raised = Position(
+            level.points + 0.37 * height, region.shape.low - height, region.shape.high + height
+        )
+        try:
+            varies = not np.allclose(tensor.static(level), tensor.static(raised), 1e-12, 0.0)
+        except InputError:
+            varies = True
+        names += [tensor.name] * varies
+    return names

@@ -66,7 +66,11 @@ def collect_modes(source: FieldSource, solution: Solution) -> tuple[Mode, ...]:
     modes = []
     for index, root, (label, purity, peak) in zip(chosen, roots, names, strict=True):
         shares, loss = loss_shares(source.model, root), 2 * root.k.imag / root.k.real
-        # Likewise it lets a perfectly trapped mode radiate, by an amount that does not converge.
+        if shares["radiation"] < 0:
+            # An absorbing layer's echo of a trapped mode's tail can pass for power flowing in.
+            loss *= 1 - shares["radiation"] / (sum(shares.values()) or np.inf)
+            shares["radiation"] = 0.0
+        # The mesh lets a perfectly trapped mode radiate, by an amount that does not converge.
         unsettled = abs(solution.shifts[index].imag) > 0.5 * abs(root.k.imag) and abs(loss) < 1e-5
         dissipates = abs(shares["dielectric"]) + abs(shares["wall"]) > 1e-6 * shares["radiation"]
         if abs(loss) < 1 / _HIGHEST_Q or (unsettled and not dissipates):
@@ -74,7 +78,7 @@ def collect_modes(source: FieldSource, solution: Solution) -> tuple[Mode, ...]:
         total = sum(shares.values()) or np.inf
         q = _inverse(loss)
         dielectric, wall, radiation = (_inverse(loss * s / total) for s in shares.values())
-        frequency = complex(root.k if loss else root.k.real) * HERTZ_PER_WAVENUMBER
+        frequency = root.k.real * complex(1, loss / 2) * HERTZ_PER_WAVENUMBER
         field = Field(frequency, _title(label, frequency, q), source, root.field / (peak or 1))
         error = min(solution.caution * moved[index] / abs(root.k), 1.0)
         seen = strength(root) if loss else 0.0

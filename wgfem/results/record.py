@@ -73,7 +73,10 @@ class Record:
 
     def network_at(self, frequency: ArrayLike) -> "skrf.Network":
         """Return `network` at other rising frequencies in the band, in Hz, with no new solve."""
-        values = np.atleast_1d(np.asarray(frequency, dtype=float))
+        try:
+            values = np.atleast_1d(frequency).astype(float, casting="same_kind")
+        except (TypeError, ValueError):
+            values = np.empty(0)
         if values.ndim != 1 or not len(values) or (np.diff(values) <= 0).any():
             raise InputError("frequency must be a number or a flat list of rising ones, in Hz.")
         self._require_covered(values)

@@ -7,10 +7,24 @@ import numpy as np
 
 from analytic.guides import GuideMode
 from wgfem.discretisation import Discretisation, Scheme
-from wgfem.model import Setup
+from wgfem.model import Region, Setup
 from wgfem.model.port_modes import ModeFamily
 from wgfem.reduction.operators import Real
 from wgfem.reduction.reduced import ReducedModel
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """What a result keeps of its `Scheme`, whose coarser meshes are let go."""
+
+    regions: Sequence[Region]
+    extent: tuple[float, float]
+    planes: tuple[float, float]
+
+    @classmethod
+    def of(cls, scheme: Scheme) -> "Domain":
+        """Return a scheme's regions and its places along z."""
+        return cls(tuple(scheme.regions), scheme.extent, scheme.planes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +32,7 @@ class FieldSource:
     """All that it takes to turn reduced fields of a solved job into values."""
 
     setup: Setup
-    scheme: Scheme
+    scheme: Domain | Scheme
     discretisation: Discretisation
     model: ReducedModel
     family: ModeFamily

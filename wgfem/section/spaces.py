@@ -33,6 +33,10 @@ class _Element(skfem.Element):
         groups = [*vertices, *(sides[ends.index(facet)] for facet in RefTri.facets), inside]
         self.permutation = [dof for group in groups for dof in group]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # basix's own elements cannot be pickled.
+        return _Element, (self.shapes.family, self.shapes.degree)
+
     def tabulate(self, local: Real) -> Real:
         """Return values and both derivatives as (3, components, ..., functions)."""
         table = np.asarray(self.shapes.tabulate(1, local.reshape(-1, 2)))[:, :, self.permutation]

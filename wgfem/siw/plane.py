@@ -1,9 +1,9 @@
 """The 2-D level: a board as a job for the H-plane solver."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -45,8 +45,8 @@ class _Scheme(HPlaneScheme):
         return {None: np.concatenate(list(walls.values()))} if self._perfect else walls
 
 
-def _mass(eps: complex) -> Callable[[Any], Any]:
-    return lambda k: -eps * np.square(k)
+def _mass(eps: complex, k: Any) -> Any:
+    return -eps * np.square(k)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ class _Plane:
         def filled(term: Term) -> Term:
             kind, regions = term.tag
             value = eps if "post.1" in regions else laminate
-            factor = _mass(value.real if lossless else value)
+            factor = partial(_mass, value.real if lossless else value)
             return replace(term, factor=factor) if kind == "eps" else term
 
         slight = lossless or max(-eps.imag / eps.real, substrate.tan_delta) < 0.1
