@@ -22,6 +22,7 @@ from analytic.errors import (
 from analytic.guides.ridged import RidgedGuide, outline_of
 from analytic.guides.ridged_outline import AXIS, FLOOR, TIP, Outline, Real
 from analytic.guides.ridged_ritz import cutoff_slope
+from analytic.threads import one_thread
 
 
 def _outline(guide: RidgedGuide) -> Outline:
@@ -61,6 +62,7 @@ def _matched(outline: Outline, gap_terms: int, trough_terms: int) -> float:
     return brentq(least_eigenvalue, 1e-4 * pole, pole, rtol=1e-13)
 
 
+@one_thread()
 def ridged_mode_matching(
     guide: RidgedGuide, *, gap_terms: int = 41, trough_terms: int | None = None
 ) -> float:
@@ -78,10 +80,11 @@ def ridged_mode_matching(
             "Mode matching ignores r1 and r2, which can move the cutoff by a few per cent. "
             "Use guide.dominant.cutoff."
         )
-        warnings.warn(message, ValidityWarning, stacklevel=2)
+        warnings.warn(message, ValidityWarning, stacklevel=3)
     return _matched(outline, gap_terms, whole("trough_terms", trough_terms, 1, 20_000))
 
 
+@one_thread()
 def ridged_integral_equation(
     guide: RidgedGuide, *, segment: float | None = None, segments_per_arc: int = 10
 ) -> float:
@@ -115,7 +118,7 @@ def ridged_integral_equation(
             "The integral equation converges slowly at sharp ridge tips, and with segments that "
             "are long beside the gap: expect an error of 0.1 % or more. Use guide.dominant.cutoff."
         )
-        warnings.warn(message, ValidityWarning, stacklevel=2)
+        warnings.warn(message, ValidityWarning, stacklevel=3)
     ends = [
         outline.point(piece, np.linspace(0, 1, n + 1))[0] @ (1, 1j) for piece, n in counts.items()
     ]
@@ -172,5 +175,5 @@ def ridged_uncertainty(guide: RidgedGuide, **deviations: float) -> float:
     ]
     if any(deviations.get(name) and not getattr(guide, name) for name in ("r1", "r2")):
         message = "A radius of zero has no first-order effect. Give the middle of its range."
-        warnings.warn(message, ValidityWarning, stacklevel=2)
+        warnings.warn(message, ValidityWarning, stacklevel=3)
     return math.hypot(*parts)

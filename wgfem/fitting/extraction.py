@@ -11,6 +11,7 @@ from analytic.extraction.branch import middle
 from analytic.extraction.sweep import Source, as_measurement
 from analytic.guides import Guide
 from analytic.materials import Biaxial
+from analytic.threads import one_thread
 from wgfem.fitting import budget
 from wgfem.fitting.least_squares import Curve, PointFit, Problem, fit_curve, fit_points
 from wgfem.fitting.levels import refine
@@ -26,6 +27,7 @@ from wgfem.reduction.operators import Complex, Real
 from wgfem.solver.control import Progress
 
 
+@one_thread()
 def extract_full_wave(
     network: Source,
     guide: Guide | Setup | str,
@@ -87,6 +89,7 @@ def _projectors(axes: str | tuple[float, float, float]) -> Real:
     return np.array([np.diag([float(own == axis) for own in axes]) for axis in "xyz"])
 
 
+@one_thread()
 def extract_tensor(
     measurements: Sequence[Oriented],
     guide: Guide | Setup | str,

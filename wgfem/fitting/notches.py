@@ -13,6 +13,7 @@ from analytic.extraction import extract
 from analytic.extraction.sweep import Source, as_measurement
 from analytic.files import Measurement
 from analytic.guides import Guide
+from analytic.threads import one_thread
 from analytic.units import FREQUENCY
 from wgfem.fitting import budget
 from wgfem.fitting.extraction import checked_options
@@ -43,6 +44,7 @@ class _Notches:
     notes: list[str] = field(default_factory=list)
 
 
+@one_thread()
 def fit_notches(
     notches: Sequence[float | tuple[str, float]] | Mapping[str, float] | Source,
     guide: Guide | Setup | str,

@@ -52,7 +52,7 @@ def add_prism(occ: Any, outline: Outline, low: float, high: float) -> Body:
     starts, sides = [point(curve.start) for curve in outline.curves], []
     for curve, (start, end) in zip(outline.curves, pairwise([*starts, starts[0]]), strict=True):
         if curve.sweep:
-            middle = point(curve.at(0.5))
+            middle = point(complex(curve.at(0.5)))
             sides.append(occ.addCircleArc(start, middle, end, center=False))
             occ.remove([(0, middle)])
         else:

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
-from threadpoolctl import ThreadpoolController
 
 from analytic.errors import ComputationError
+from analytic.threads import allowed_threads
 
 DENSE_LIMIT = 1200  # Up to this size, LAPACK is quicker than analysing a sparse pattern.
+_SHARED_SIZE = 8000  # From this size on, more threads pay.
 _BACKWARD_ERROR = 1e-8
 
 
@@ -82,8 +83,7 @@ def _rslab(matrix: sparse.csc_array, symmetric: bool, memory: float) -> Factoris
     import rslab
 
     # One limit serves all libraries: a worker that holds BLAS to one thread gets one here too.
-    pools = ThreadpoolController().select(user_api="blas").info()
-    threads = min((pool["num_threads"] for pool in pools), default=1)
+    threads = allowed_threads() if matrix.shape[0] > _SHARED_SIZE else 1
     path = "ldlt" if symmetric else "lu"
     stored = sparse.tril(matrix, format="csc") if symmetric else matrix
     analysis: Any = rslab.analyze(stored, path=path, threads=threads)

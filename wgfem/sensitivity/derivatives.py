@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from analytic.errors import InputError, ValidityWarning, shorten, suggestion
+from analytic.threads import one_thread
 from analytic.units import HERTZ_PER_WAVENUMBER
 from wgfem.fem.system import System
 from wgfem.model.parts import require_type
@@ -57,6 +58,7 @@ class Sensitivities:
         return f"<pre>{html.escape(str(self))}</pre>"
 
 
+@one_thread()
 def sensitivities(result: Result, *parameters: str) -> Sensitivities:
     """Return the derivatives of S and of each mode's frequency; by default by every material.
 
@@ -121,7 +123,7 @@ def _in_three_dimensions(result: Result) -> Result:
         "The job was solved in 2-D, and is solved again in 3-D for its derivatives. Set solver."
         'mesher = "extruded" to solve it only once.',
         ValidityWarning,
-        stacklevel=3,
+        stacklevel=4,
     )
     return run(replace(job, solver=replace(job.solver, mesher="extruded")))
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from analytic.errors import InputError, ValidityWarning, one_of, positive, shorten, whole
 from analytic.extraction import extract
 from analytic.models.arguments import as_network
+from analytic.threads import one_thread
 from analytic.units import FREQUENCY, LENGTH
 from wgfem.job import Job
 from wgfem.model import ModeSearch
@@ -122,6 +123,7 @@ def _indices(job: Job, frequency: float, s: Complex, method: str, eps: complex) 
     return np.sqrt(found.eps)
 
 
+@one_thread()
 def noise_study(
     job: Job | str | os.PathLike[str] | None = None,
     *,
@@ -188,7 +190,7 @@ def noise_study(
     if standard.bench.transitions or replace(noise, snr=60.0) != type(noise)():
         notes.append("The noise study leaves out the transitions and every imperfection but noise.")
     for note in notes:
-        warnings.warn(note, ValidityWarning, stacklevel=2)
+        warnings.warn(note, ValidityWarning, stacklevel=3)
     return NoiseStudy(
         job=setup,
         frequency=f,

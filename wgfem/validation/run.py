@@ -11,6 +11,7 @@ import skrf
 from analytic.errors import ComputationError, InputError, ValidityWarning, whole
 from analytic.extraction import Extraction
 from analytic.materials import Walls
+from analytic.threads import one_thread
 from wgfem.job import Job
 from wgfem.model import Gap
 from wgfem.solver.control import Progress
@@ -27,6 +28,7 @@ EDGE_TOLERANCE = 1e-3  # The default where a gap or a tilt adds edges, whose fie
 _MOST_VALUES = 2_000_000
 
 
+@one_thread()
 def validate(
     job: Job | str | os.PathLike[str],
     *,
@@ -95,7 +97,7 @@ def validate(
     routes = choose_routes(methods, told)
     result = _compare(standard, experiment, told, routes, trials, seed, progress or _quiet)
     for note in result.warnings:
-        warnings.warn(note, ValidityWarning, stacklevel=2)
+        warnings.warn(note, ValidityWarning, stacklevel=3)
     return result
 
 

@@ -1,0 +1,55 @@
+"""Keeping BLAS to one thread, except for work that is large enough to share.
+
+On matrices of a few hundred rows, the threads of NumPy's and SciPy's separate BLAS libraries wait
+for each other, and on a busy machine that makes a solve ten times slower. The limit is
+process-wide, so overlapping callers share one, and the last to leave lifts it.
+"""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+
+class _Pools:
+    def __init__(self) -> None:
+        self.lock, self.users = threading.Lock(), 0
+        self.limiter: Any = None
+        self.allowed = 1
+
+    @cached_property
+    def controller(self) -> Any:
+        import scipy.linalg  # noqa: F401  (loads the second library)
+        from threadpoolctl import ThreadpoolController
+
+        return ThreadpoolController().select(user_api="blas")
+
+    def in_force(self) -> int:
+        return int(min((pool["num_threads"] for pool in self.controller.info()), default=1))
+
+
+_POOLS = _Pools()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Hold BLAS to one thread within a block, or within a function that this decorates."""
+    with _POOLS.lock:
+        if not _POOLS.users:
+            _POOLS.allowed = _POOLS.in_force()
+            _POOLS.limiter = _POOLS.controller.limit(limits=1)
+        _POOLS.users += 1
+    try:
+        yield
+    finally:
+        with _POOLS.lock:
+            _POOLS.users -= 1
+            if not _POOLS.users:
+                _POOLS.limiter.restore_original_limits()
+
+
+def allowed_threads() -> int:
+    """Return the number of threads that the user allows BLAS, whatever `one_thread` has done."""
+    with _POOLS.lock:
+        return _POOLS.allowed if _POOLS.users else _POOLS.in_force()
