@@ -106,3 +106,11 @@ def test_a_bad_file_gets_one_error_and_no_output(cli, design1, old, new, named):
     assert outcome.status == 2
     assert named in outcome.err
     assert not Path("out").exists()
+
+
+def test_a_tuning_report_has_its_sections(cli):
+    options = ["--level", "circuit", "--steps", 2, "--out", "out"]
+    assert cli("siw", "tune", "siw-design1", *options).status == 0
+    page = Path("out/report.html").read_text(encoding="utf-8")
+    assert "<h2>Tuning</h2>" in page
+    assert "<h2>Board</h2>" in page

@@ -86,9 +86,9 @@ class MagneticWallModes:
 
     def modes(self, highest: float) -> list[GuideMode]:
         a, b = self.guide.a, self.guide.b
-        ranges = [range(int(highest * side / math.pi) + 3) for side in (b, a)]
+        ns, ms = (range(int(highest * side / math.pi) + 3) for side in (b, a))
         kinds: tuple[Literal["TE", "TM"], ...] = ("TE", "TM")
-        found = [mode for kind, n, m in product(kinds, *ranges) if (mode := self._mode(kind, m, n))]
+        found = [mode for kind, n, m in product(kinds, ns, ms) if (mode := self._mode(kind, m, n))]
         for pair, spacing in ((SIDES[:2], b), (SIDES[2:], a)):
             if set(self.magnetic) == set(pair):
                 found.append(GuideMode("TEM", (), 0.0, 2 / spacing))

@@ -56,7 +56,7 @@ class Shape:
         inside = ((points >= self.low) & (points <= self.high)).all(axis=1)
         if self.axis is not None:
             inside &= np.hypot(*(points - self.center)[:, self.across].T) <= self.radius
-        return inside
+        return np.asarray(inside)
 
     def overlaps(self, other: "Shape") -> bool:
         """Tell whether two shapes share a volume; touching is not enough."""

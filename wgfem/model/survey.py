@@ -48,7 +48,7 @@ def survey(region: Region, band: tuple[float, float]) -> Survey:
 
 
 def _survey(region: Region, band: tuple[float, float]) -> Survey:
-    frequencies, warnings = np.linspace(*band, 9), []
+    frequencies, warnings = np.linspace(*band, 9), list[str]()
     pieces, jumps = np.ones(3, dtype=int), [set[float]() for _ in range(3)]
     square, oblique = (frequencies / HERTZ_PER_WAVENUMBER) ** 2, np.zeros(2)
     damping = 0.0
@@ -110,7 +110,7 @@ def _static_values(
         centres = (np.indices(tuple(counts)).reshape(3, -1).T + 0.5) / counts
         return _extremes(tensor.static(region.position(low + size * centres)))
     seen = []
-    for axis in np.flatnonzero(size):
+    for axis in np.flatnonzero(size).tolist():
         lines = _lines(region, axis)
         values = tensor.static(region.position(lines.reshape(-1, 3))).reshape(*lines.shape[:2], 9)
         seen.append(values.reshape(-1, 3, 3))

@@ -11,6 +11,7 @@ from analytic.errors import InputError, whole
 from analytic.siw import Board, Model, Resonance
 from analytic.siw.model import OutOfBandError, checked_eps
 from analytic.siw.response import ghz
+from analytic.threads import one_thread
 from wgfem.siw.levels import at_level, model_for
 from wgfem.siw.reports import Folder, Section, board_section, kind, write_result
 from wgfem.siw.solution import Computed, State, announce, state_of, state_record
@@ -121,7 +122,7 @@ def tuning_section(tuning: Tuning) -> Section:
         (tuning.plot(), "Tuning curves."),
         (tuning.plot_responses(), "Reflection and transmission as the fluid changes."),
     ]
-    return Section(Tuning, tuning.facts(), pictures, tuning.table())
+    return Section("Tuning", tuning.facts(), pictures, tuning.table())
 
 
 _COLUMNS = {
@@ -168,6 +169,7 @@ def tuning_of(model: Model, fractions: Sequence[float] | None, fluids: Sequence[
     return Tuning(model, tuple(dict.fromkeys(doubts)), shares, kept, tuple(states.values()))
 
 
+@one_thread()
 def tune(
     board: Board,
     *,
