@@ -51,8 +51,10 @@ def test_design_2_with_its_densest_fluid(design2):
     assert q[-1] == pytest.approx(310, rel=0.08)
 
 
-def test_the_error_estimate_covers_a_finer_solve():
-    board = replace(siw.load("siw-design2"), feed=None)
+@pytest.mark.parametrize("height", [1.2e-3, None])
+def test_the_error_estimate_covers_a_finer_solve(design1, height):
+    cavity = replace(design1.resonator, hole_height=height)
+    board = replace(design1, feed=None, resonator=cavity, opening=None if height else siw.Opening())
     usual, finer = (
         siw.solve(
             replace(board, sweep=replace(board.sweep, tolerance=tolerance)),
@@ -60,7 +62,7 @@ def test_the_error_estimate_covers_a_finer_solve():
             level="3d",
             side_walls="solid",
         )
-        for tolerance in (1e-3, 2.5e-4)
+        for tolerance in ((3e-3, 4e-4) if height else (1e-2, 3e-3))
     )
     print(usual, finer, sep="\n")
     assert finer.model.unknowns > 2 * usual.model.unknowns

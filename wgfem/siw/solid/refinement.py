@@ -10,6 +10,8 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from analytic.errors import ComputationError
 from analytic.siw import Board
 from wgfem.siw.solid.body import Body
@@ -76,15 +78,34 @@ def solid_models(board: Board, fluids: Sequence[complex]) -> Iterator[SolidBoard
             loss_model = loss_model or model
 
 
+def _rim_exponent(substrate: float, fluid: float) -> float:
+    """Return ν of the potential r^ν at an open hole's rim: a half, or less with a dense fluid.
+
+    Round the cladding's edge lie a quarter turn of substrate, one of fluid, and two of air.
+    """
+    nu = np.linspace(0.01, 0.5, 200)
+    potential, flux = np.zeros_like(nu), np.ones_like(nu)
+    for eps, angle in ((substrate, np.pi / 2), (fluid, np.pi / 2), (1.0, np.pi)):
+        cos, sin = np.cos(nu * angle), np.sin(nu * angle)
+        potential, flux = potential * cos + flux * sin / eps, flux * cos - eps * potential * sin
+    return float(nu[potential > 0].max(initial=nu[0]))
+
+
 def _gain(coarse: SolidSystem, fine: SolidSystem) -> float | None:
     """Return by how much a step divides the error at the edges; None if there are none.
 
-    That error is about proportional to the thickness of the cells there, over (order + 1)².
+    That error goes as the power 2ν of the thickness of the cells there over (order + 1)².
     """
     before, after = (s.body.plan.hole_edges or s.body.plan.feed_edges for s in (coarse, fine))
     if before is None or after is None:
         return None
-    return min(before.size / after.size * ((fine.order + 1) / (coarse.order + 1)) ** 2, _MOST_GAIN)
+    gain = before.size / after.size * ((fine.order + 1) / (coarse.order + 1)) ** 2
+    plan = fine.body.plan
+    nu = _rim_exponent(plan.board.substrate.eps, plan.densest) if plan.aperture else 0.5
+    if plan.board.opening and plan.board.opening.wires:
+        # The wires' edges, with ν of a half, share the error with the rim.
+        return min(gain ** (nu + 0.5), _MOST_GAIN)
+    return min(gain, _MOST_GAIN) ** (2 * nu)
 
 
 def solid_model(board: Board, fluids: Sequence[complex]) -> SolidBoard:
