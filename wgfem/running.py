@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from analytic.errors import InputError, ValidityWarning, shorten
+from analytic.threads import one_thread
 from analytic.units import FREQUENCY, HERTZ_PER_WAVENUMBER
 from wgfem.discretisation import Scheme, Size
 from wgfem.model import Setup
@@ -30,6 +31,7 @@ def plan(setup: Setup) -> tuple[Scheme, list[Size], list[str]]:
     return scheme, sizes, _material_warnings(setup, scheme) + _port_warnings(setup, family)
 
 
+@one_thread()
 def run(setup: Setup, progress: Progress | None = None, *, modes_only: bool = False) -> Result:
     """Solve a job, and issue its result's warnings; with `modes_only`, not those about S."""
     progress = progress or (lambda stage, fraction: None)
@@ -59,7 +61,7 @@ def run(setup: Setup, progress: Progress | None = None, *, modes_only: bool = Fa
     if comparison and (doubt := comparison.doubt(max(solution.error, setup.sweep.tolerance))):
         notes.append(doubt)
     for note in (notes := list(dict.fromkeys(notes))):
-        warnings.warn(note, ValidityWarning, stacklevel=3)
+        warnings.warn(note, ValidityWarning, stacklevel=4)
     ports, size = source.model.operators.ports, solution.size
     method = Method(
         scheme.name,

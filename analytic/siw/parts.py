@@ -251,7 +251,8 @@ class Opening:
 class Sweep:
     """The frequencies at which S is given; by default 1.2 to 1.99 times the cutoff.
 
-    `tolerance` bounds the finite-element error in S and in the relative resonant frequency.
+    `tolerance` bounds the finite-element error in S and in the relative resonant frequency. In
+    three dimensions with feeds, open holes or short posts, it bounds the frequency alone.
     """
 
     start: Frequency | None = None

@@ -5,6 +5,7 @@ run along it, which takes a few needles where even cells would take thousands.
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -91,15 +92,16 @@ def _graded(
     return pieces
 
 
+def _position(pieces: Pieces, bent: BentMesh, cells: Index, barycentric: Real) -> Real:
+    parts = np.array_split(cells, 1 + len(cells) // 1000)
+    return np.concatenate(
+        [bent.position(pieces.parents[c], barycentric @ pieces.corners[c]) for c in parts]
+    )
+
+
 def _assembled(pieces: Pieces, bent: BentMesh) -> TetMesh:
     mesh, curved, points = bent.straight, bent.curved[pieces.parents], pieces.points.copy()
-
-    def position(cells: Index, barycentric: Real) -> Real:
-        parts = np.array_split(cells, 1 + len(cells) // 1000)
-        return np.concatenate(
-            [bent.position(pieces.parents[c], barycentric @ pieces.corners[c]) for c in parts]
-        )
-
+    position = partial(_position, pieces, bent)
     points[pieces.cells[curved]] = position(np.flatnonzero(curved), np.eye(4))
     # Whether face i of a piece lies in face j of its parent.
     within = (pieces.corners[:, FACES] == 0).all(axis=2)

@@ -46,8 +46,8 @@ def triangulate(
     """
     if positive("size", size) ** 2 * 20_000 < abs(outer.area):
         raise InputError(
-            "The cross-section is too many wavelengths across to mesh. Lower the frequency, or "
-            "check the units of its sizes."
+            "The cross-section is too many wavelengths across to mesh. Lower the frequency, "
+            "check the units of its sizes, or raise solver.mesh_size if it is set."
         )
     size = min(size, 2 * outer.extent)
     smallest = size / 30 if corner_size is None else positive("corner_size", corner_size)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -105,14 +105,22 @@ def extrude(
     centres = xyz[cells].mean(axis=1)
     if bend is None or not bend[0].any():
         return TetMesh(xyz, cells, locate(centres))
-
-    def position(chosen: Index, barycentric: Real) -> Real:
-        in_plane = bend[1](triangle[chosen], barycentric @ np.eye(3)[local[chosen]])
-        along = xyz[cells[chosen], axis] @ barycentric.T
-        return np.concatenate(
-            [in_plane[..., :axis], along[..., None], in_plane[..., axis:]], axis=2
-        )
-
+    position = partial(_swept_position, bend[1], triangle, local, xyz[cells, axis], axis)
     curved = bend[0][triangle]
     centres[curved] = position(np.flatnonzero(curved), np.full((1, 4), 0.25))[:, 0]
     return TetMesh(xyz, cells, locate(centres), curved, position)
+
+
+def _swept_position(
+    bend: CellMap,
+    triangles: Index,
+    corners: Index,
+    levels: Real,
+    axis: int,
+    cells: Index,
+    barycentric: Real,
+) -> Real:
+    """Map into cells whose vertices lie over these `corners` of `triangles`, at these `levels`."""
+    in_plane = bend(triangles[cells], barycentric @ np.eye(3)[corners[cells]])
+    along = levels[cells] @ barycentric.T
+    return np.concatenate([in_plane[..., :axis], along[..., None], in_plane[..., axis:]], axis=2)

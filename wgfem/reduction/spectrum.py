@@ -55,7 +55,10 @@ def solve(
     subspace = Subspace(operators, band, memory=memory, limit=reduced_size or MAX_REDUCED_SIZE)
     threshold = min(0.15 * np.sqrt(tolerance), 3e-3)
     residual = subspace.converge(threshold)
-    for _ in range(12):
+    if residual > threshold:  # New sources give a stalled basis new directions.
+        subspace.add_probes(subspace.probes)
+        residual = subspace.converge(threshold)
+    for _ in range(8):
         size, model = subspace.size, subspace.model
         views = windows(model, band, 0.52 / min_q)
         searches = [find_roots(window) for window in views]

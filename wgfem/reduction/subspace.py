@@ -19,6 +19,7 @@ from wgfem.reduction.reduced import ReducedModel
 
 _PROBES = 3
 _MAX_STEPS = 600
+_STALLED = 30
 
 
 class Subspace:
@@ -88,7 +89,10 @@ class Subspace:
             kept = self.size - before
             if not kept:
                 break
-        return residual
+        # The factorisation magnifies errors within the basis a few times. Far more than that
+        # means that the growth has stalled short of the solution, and is reported.
+        whole = np.linalg.eigvalsh(directions.T @ self._energy(directions))[-1] / width
+        return float(np.sqrt(whole)) if whole > (_STALLED * threshold) ** 2 else residual
 
     @property
     def probes(self) -> int:

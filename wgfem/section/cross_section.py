@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from analytic.errors import InputError, ValidityWarning, positive, shorten, whole
 from analytic.materials import AIR, Material, Tabulated
+from analytic.threads import one_thread
 from analytic.units import HERTZ_PER_WAVENUMBER
 from wgfem.mesh.junctions import twins
 from wgfem.mesh.outline import Outline
@@ -95,12 +96,14 @@ class CrossSection:
             found[outline.contains(points[:, :2])] = index
         return found
 
+    @one_thread()
     def cutoffs(self, *, count: int = 10, tolerance: float = 1e-6) -> Cutoffs:
         """Return the lowest `count` cutoffs, of the filling without its loss."""
         count = whole("count", count, 1, MAX_MODES)
         found = settled_cutoffs(lambda p: cutoff_spectrum(self._drawing, count, p), tolerance)
         return with_doubts(found, self._drawing.materials, self._drawing.doubts)
 
+    @one_thread()
     def modes(
         self, frequency: float, *, count: int = 1, tolerance: float = 1e-5
     ) -> list[SectionMode]:
@@ -135,7 +138,7 @@ class CrossSection:
             )
         estimate = max(estimate, rounding)
         for doubt in doubts + self._drawing.doubts:
-            warnings.warn(doubt, ValidityWarning, stacklevel=2)
+            warnings.warn(doubt, ValidityWarning, stacklevel=3)
         return [replace(mode, error_estimate=estimate) for mode in found]
 
 
@@ -162,7 +165,7 @@ def with_doubts(found: Cutoffs, materials: Sequence[Material], more: Sequence[st
                 "extrapolating it."
             )
     for doubt in doubts:
-        warnings.warn(doubt, ValidityWarning, stacklevel=3)
+        warnings.warn(doubt, ValidityWarning, stacklevel=4)
     return replace(found, warnings=tuple(doubts))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from analytic.errors import InputError, finite, positive, shorten, whole
 from analytic.guides import Guide, GuideMode, RidgedGuide
+from analytic.threads import one_thread
 from analytic.units import LENGTH
 from wgfem.mesh.outline import Outline, guide_outlines
 from wgfem.model import Setup
@@ -18,6 +19,7 @@ from wgfem.section.drawing import Drawing, slice_layout
 from wgfem.section.ridged import NumericalModes
 
 
+@one_thread()
 def cutoffs(
     subject: Guide | Setup,
     *,

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from analytic.errors import InputError, positive, shorten
 from analytic.guides import GuideMode, RidgedGuide
+from analytic.threads import one_thread
 from wgfem.mesh.outline import Outline, guide_outlines
 from wgfem.mesh.planar import triangulate
 from wgfem.mesh.skeleton import GROWTH
@@ -50,6 +51,7 @@ class NumericalModes:
             self.modes(np.pi / self.guide.a)
         return self._solved["TE10"].mode
 
+    @one_thread()
     def modes(self, highest: float) -> list[GuideMode]:
         """Return every mode with a cutoff wavenumber up to `highest`, in rad/m, TE10 first."""
         if positive("highest", highest, or_zero=True) > self._highest:

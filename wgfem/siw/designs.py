@@ -11,6 +11,7 @@ from analytic.siw.filters import Mask, synthesize_filter
 from analytic.siw.parts import mm
 from analytic.siw.response import Summary, ghz
 from analytic.siw.synthesis import ModelOf, Workshop, size_resonator
+from analytic.threads import one_thread
 from wgfem.siw.drawing import sizes
 from wgfem.siw.levels import at_level, model_for, quick_model
 from wgfem.siw.reports import Folder, Section, board_section, kind, touchstone, write_result
@@ -115,6 +116,7 @@ def _swept(board: Board, low: float, high: float) -> Board:
     return replace(board, sweep=Sweep(start=start, stop=stop, tolerance=board.sweep.tolerance))
 
 
+@one_thread()
 def design(
     substrate: Substrate,
     fluid: Fluid,
@@ -203,6 +205,7 @@ def _finished_filter(shop: Workshop, board: Board, mask: Mask, level: str, first
     return Design(target, achieved, reached, solution, tuning, tuple(dict.fromkeys(doubts)))
 
 
+@one_thread()
 def design_filter(
     substrate: Substrate,
     fluid: Fluid,
@@ -230,6 +233,7 @@ def design_filter(
     return found
 
 
+@one_thread()
 def refine_filter(
     board: Board,
     *,

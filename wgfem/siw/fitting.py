@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from analytic.errors import InputError
 from analytic.siw import Board, FluidFit, Model, fluids
+from analytic.threads import one_thread
 from wgfem.siw.levels import at_level, model_for, quick_model
 from wgfem.siw.reports import Folder, Section, write_result
 from wgfem.siw.solution import announce
@@ -27,6 +28,7 @@ def fitted(board: Board, measured: "skrf.Network | tuple[float, float]") -> tupl
     return found, model
 
 
+@one_thread()
 def fit_fluid(
     board: Board,
     measured: "skrf.Network | tuple[float, float]",

@@ -13,6 +13,7 @@ from analytic.errors import InputError, ValidityWarning
 from analytic.siw import Board, Cavity, Circuit, Fluid, Model, Passband, Resonance
 from analytic.siw.model import checked_eps
 from analytic.siw.response import Summary, ghz
+from analytic.threads import one_thread
 from wgfem.output.files import require_writable
 from wgfem.siw.files import load
 from wgfem.siw.levels import at_level, model_for
@@ -30,7 +31,7 @@ def announce(doubts: Iterable[str]) -> tuple[str, ...]:
     """Issue each distinct doubt as a warning at the user's call, and return them."""
     distinct = tuple(dict.fromkeys(doubts))
     for doubt in distinct:
-        warnings.warn(doubt, ValidityWarning, stacklevel=3)
+        warnings.warn(doubt, ValidityWarning, stacklevel=4)
     return distinct
 
 
@@ -226,6 +227,7 @@ def solution_of(model: Model, eps: complex, began: float) -> Solution:
     return Solution(model, tuple(doubts), eps, network, state, leakage, time.perf_counter() - began)
 
 
+@one_thread()
 def solve(
     board: Board,
     *,

@@ -12,6 +12,7 @@ from analytic.siw import Board, Resonance
 from analytic.siw.newton import Vector
 from analytic.siw.response import Summary
 from analytic.siw.synthesis import ModelOf, settle
+from analytic.threads import one_thread
 from wgfem.siw.files import board_text
 from wgfem.siw.levels import at_level, model_for, quick_model
 from wgfem.siw.reports import Folder, Section, write_result
@@ -125,6 +126,7 @@ class Comparison(Summary):
             yield Section(name.capitalize(), tuning.facts(), [(field, "With the most particles.")])
 
 
+@one_thread()
 def compare_variants(board: Board, *, short_post: bool = True, steps: int = 11) -> Comparison:
     """Compare a resonator with an off-centre post, a tighter cavity, thin posts and a short post.
 

@@ -2,8 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +13,7 @@ from analytic.errors import InputError, ValidityWarning, one_of, positive, short
 from analytic.extraction import extract
 from analytic.models.arguments import as_network
 from analytic.threads import one_thread
-from analytic.units import FREQUENCY, LENGTH
+from analytic.units import FREQUENCY
 from wgfem.job import Job
 from wgfem.model import ModeSearch
 from wgfem.output.text import format_facts, format_table
@@ -21,6 +21,7 @@ from wgfem.reduction.operators import Complex, Real
 from wgfem.validation import tables
 from wgfem.validation.analyser import noisy
 from wgfem.validation.forward import simulate
+from wgfem.validation.noise_record import LEGEND, NoiseRecord
 from wgfem.validation.scores import least_deviation
 from wgfem.validation.specimen import specimen_of
 from wgfem.validation.standard import as_standard
@@ -34,48 +35,15 @@ METHODS = (
     *("least-squares", "graphical", "modified-nrw", "renormalization-squared"),
     *("renormalization", "nrw", "transmission"),
 )
-LEGEND = (
-    "The ratio is the rms scatter of the index √ε over the Cramér-Rao bound. The peak is the mean "
-    "of the largest |Δ√ε|/|√ε| in ten trials."
-)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class NoiseStudy:
+class NoiseStudy(NoiseRecord):
     """The scatter of the index n = √ε when S11 and S21 carry noise, at each `frequency`.
 
     `bound` is the Cramér-Rao bound on the rms of |Δn|/|n|. By method, `ratios` has the scatter
     over that bound, `peaks` the mean of the largest |Δn|/|n| in ten trials, and `solved` the share
     of trials that gave a value.
     """
-
-    job: Job
-    frequency: Real
-    snr: float
-    trials: int
-    seed: int
-    bound: Real
-    ratios: Mapping[str, Real]
-    peaks: Mapping[str, Real]
-    solved: Mapping[str, Real]
-    error_estimate: float
-    converged: bool
-    warnings: tuple[str, ...]
-    _source: str
-
-    def _facts(self) -> tables.Facts:
-        return [
-            ("Sample", self.job.title or f"{LENGTH.format(self.job.samples[0].length, 6)} long"),
-            ("Noise", f"{self.snr:g} dB on S11 and S21, {self.trials:,} trials"),
-            ("Simulated by", self._source),
-        ]
-
-    def _tables(self) -> list[tables.Table]:
-        columns = [FREQUENCY.format(f, 5) for f in self.frequency]
-        ratios = [[name, *(f"{x:.2f}" for x in row)] for name, row in self.ratios.items()]
-        rows = {"(the bound, as rms)": self.bound, **self.peaks}
-        peaks = [[name, *(f"{100 * x:.3g}" for x in row)] for name, row in rows.items()]
-        return [(["Ratio to the bound", *columns], ratios), (["Peak of ten, %", *columns], peaks)]
 
     def plot(self, figure: "Figure | None" = None) -> "Figure":
         """Draw each method's ratio to the bound, on a new pyplot figure by default."""

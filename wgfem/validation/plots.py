@@ -1,27 +1,23 @@
 """The pictures of a validation and of a noise study."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.figure import Figure
 
+from wgfem.validation.noise_record import NoiseRecord
+from wgfem.validation.record import Record
 from wgfem.validation.scores import NOMINAL_COVERAGE
-
-if TYPE_CHECKING:
-    from wgfem.validation.noise import NoiseStudy
-    from wgfem.validation.result import Validation
 
 SYMBOLS = {"eps_real": "ε′", "eps_loss": "ε″", "mu_real": "μ′", "mu_loss": "μ″"}
 _MARKERS = "osD^v<>"
 _MOST_CURVES = 6
 
 
-def ranking_size(result: "Validation") -> tuple[float, float]:
+def ranking_size(result: Record) -> tuple[float, float]:
     """Return the size of the ranking's figure, in inches."""
     return 9.0, 1.6 + 0.27 * len(result.scores)
 
 
-def draw_ranking(figure: Figure, result: "Validation") -> Figure:
+def draw_ranking(figure: Figure, result: Record) -> Figure:
     """Draw each method's error beside the coverage of its error bars."""
     errors, cover = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
     scores = list(result.scores.values())
@@ -49,7 +45,7 @@ def draw_ranking(figure: Figure, result: "Validation") -> Figure:
     return figure
 
 
-def shown(result: "Validation") -> list[str]:
+def shown(result: Record) -> list[str]:
     """Return the few methods whose curves are drawn: the chosen ones, and the well-known."""
     chosen = [item.method for item in (result.best, result.best_band_model) if item]
     known = ("least-squares", "nrw", "modified-nrw", "two-trace")
@@ -57,7 +53,7 @@ def shown(result: "Validation") -> list[str]:
     return list(dict.fromkeys([*chosen, *familiar, *result.scores]))[:_MOST_CURVES]
 
 
-def draw_curves(figure: Figure, result: "Validation", stem: str) -> Figure:
+def draw_curves(figure: Figure, result: Record, stem: str) -> Figure:
     """Draw the bias and the scatter of "eps" or "mu" against frequency."""
     grid = figure.subplots(1 + (result.trials > 1), 2, sharex=True, squeeze=False)
     gigahertz, style = result.frequency / 1e9, ".-" if len(result.frequency) < 20 else "-"
@@ -81,7 +77,7 @@ def draw_curves(figure: Figure, result: "Validation", stem: str) -> Figure:
     return figure
 
 
-def draw_ratios(figure: Figure, study: "NoiseStudy") -> Figure:
+def draw_ratios(figure: Figure, study: NoiseRecord) -> Figure:
     """Draw each method's scatter over the Cramér-Rao bound."""
     axes = figure.subplots()
     for marker, (name, ratios) in zip(_MARKERS, study.ratios.items(), strict=False):

@@ -1,29 +1,16 @@
 """The result of a validation."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
-import skrf
-
-from wgfem.job import Job
-from wgfem.reduction.operators import Complex, Real
-from wgfem.validation.routes import BAND_MODELS, FULL_WAVE, SHORTED
-from wgfem.validation.scores import Score
-from wgfem.validation.standard import Bench
+from wgfem.validation import tables
+from wgfem.validation.record import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_ENOUGH = 0.75  # of the largest share of trusted points
-_TIE = 0.05
-_PREFERENCE = {"least-squares": -1, "constant": -1, FULL_WAVE: 1}
 
-
-@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Validation:
+class Validation(Record):
     """How each extraction method did on a simulated sample.
 
     `eps` and `mu` are the truth at each `frequency`, and `network` is what the analyser would
@@ -31,69 +18,9 @@ class Validation:
     gives the reason for each that yielded nothing. `error_estimate` is the solver's, on |ΔS|.
     """
 
-    name: str
-    job: Job
-    frequency: Real
-    eps: Complex
-    mu: Complex
-    length: float
-    magnetic: bool
-    network: skrf.Network
-    trials: int
-    seed: int
-    scores: Mapping[str, Score]
-    failures: Mapping[str, str]
-    error_estimate: float
-    converged: bool
-    warnings: tuple[str, ...]
-    _bench: Bench
-    _source: str
-    _unit_bound: Real
-
-    def _choose(self, of_band: bool) -> Score | None:
-        pool = [s for name, s in self.scores.items() if is_band_model(name) == of_band]
-        # A short is another measurement than the job describes, so it competes only if alone.
-        pool = [item for item in pool if not item.method.startswith(SHORTED)] or pool
-        if not pool:
-            return None
-        most = max(item.trusted for item in pool)
-        pool = [item for item in pool if item.trusted >= _ENOUGH * most]
-        errors = [float(np.hypot(item.error, item.mu_error)) for item in pool]
-        # Within the scatter of the comparison, the default method wins, and full-wave loses.
-        draws = self.trials * (1 if of_band else len(self.frequency))
-        margin = max(_TIE, 1.5 / np.sqrt(draws)) if self._bench.imperfections.deviation else _TIE
-        limit = (1 + margin) * errors[0]
-        tied = [item for item, error in zip(pool, errors, strict=True) if error <= limit]
-        return min(tied, key=lambda item: _PREFERENCE.get(item.method.partition("+")[0], 0))
-
-    @property
-    def best(self) -> Score | None:
-        """The method to use: the best that answers over most of the band, point by point.
-
-        A model of the whole band presumes how ε varies, so it is chosen only when no other ran.
-        """
-        return self._choose(False) or self._choose(True)
-
-    @property
-    def best_band_model(self) -> Score | None:
-        """The best of the methods that fit one model to the whole band."""
-        return self._choose(True)
-
-    @property
-    def bound(self) -> Real:
-        """The Cramér-Rao bound on the scatter of ε′ or ε″, from four traces at one frequency."""
-        return self._bench.imperfections.deviation * self._unit_bound / np.sqrt(2)
-
-    @property
-    def floor(self) -> float:
-        """The |Δε|/|ε| that the solver's own error can typically cause."""
-        return float(self.error_estimate * np.nanmedian(self._unit_bound / np.abs(self.eps)))
-
     @property
     def advice(self) -> str:
         """Which method to use, and how wrong it will be."""
-        from wgfem.validation import tables
-
         return tables.advice(self)
 
     def plot(self, figure: "Figure | None" = None) -> "Figure":
@@ -110,18 +37,9 @@ class Validation:
         write_validation(self, folder, report=report)
 
     def __str__(self) -> str:
-        from wgfem.validation import tables
-
         return tables.as_text(self)
 
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        from wgfem.validation import tables
-
         return tables.as_html(tables.facts(self), [tables.scores(self)], self.advice, self.warnings)
-
-
-def is_band_model(name: str) -> bool:
-    """Tell whether a method fits one model to the whole band."""
-    return name.partition("+")[0] in BAND_MODELS

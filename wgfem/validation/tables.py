@@ -1,18 +1,15 @@
 """A validation in words and tables."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from analytic.units import FREQUENCY, LENGTH
 from wgfem.output.text import format_facts, format_table
 from wgfem.reduction.operators import Complex
+from wgfem.validation.record import Record
 from wgfem.validation.routes import FULL_WAVE, SHORTED
 from wgfem.validation.scores import NOMINAL_COVERAGE, Score
-
-if TYPE_CHECKING:
-    from wgfem.validation.result import Validation
 
 Table = tuple[list[str], list[list[str]]]
 Facts = list[tuple[str, str]]
@@ -46,7 +43,7 @@ def _span(values: Complex) -> str:
     return " to ".join(dict.fromkeys(ends))
 
 
-def facts(result: "Validation") -> Facts:
+def facts(result: Record) -> Facts:
     """Return what was simulated, and how."""
     f, bench = result.frequency, result._bench
     band = " to ".join(dict.fromkeys(FREQUENCY.format(end, 6) for end in f[[0, -1]]))
@@ -73,7 +70,7 @@ def facts(result: "Validation") -> Facts:
     return rows
 
 
-def scores(result: "Validation", symbol: str = "ε") -> Table:
+def scores(result: Record, symbol: str = "ε") -> Table:
     """Return a row for each method, about ε or about μ."""
     stem, truth = ("eps", result.eps) if symbol == "ε" else ("mu", result.mu)
     real, loss, scale = f"{stem}_real", f"{stem}_loss", 100 / np.abs(truth.real).mean()
@@ -103,7 +100,7 @@ def _rms(item: Score, quantity: str) -> float:
     return float(np.sqrt(np.nanmean(squares)))
 
 
-def advice(result: "Validation") -> str:
+def advice(result: Record) -> str:
     """Return which method to use, and how wrong it will be."""
     if (best := result.best) is None:
         return "No method gave a trusted point."
@@ -139,7 +136,7 @@ def advice(result: "Validation") -> str:
     return " ".join(sentences)
 
 
-def overview(results: Iterable[tuple[str, "Validation"]]) -> Table:
+def overview(results: Iterable[tuple[str, Record]]) -> Table:
     """Return a row for each validation, about its best method."""
     rows = []
     for name, result in results:
@@ -152,7 +149,7 @@ def overview(results: Iterable[tuple[str, "Validation"]]) -> Table:
     return ["Standard", "Best method", "Error %", "Worst %", "Cover %", "Trusted %"], rows
 
 
-def as_text(result: "Validation") -> str:
+def as_text(result: Record) -> str:
     """Return the facts, the tables and the advice."""
     from textwrap import fill
 
@@ -163,7 +160,7 @@ def as_text(result: "Validation") -> str:
     if result.failures:
         lines = (fill(f"No result from {n}: {why}", 100) for n, why in result.failures.items())
         blocks.append("\n".join(lines))
-    return "\n\n".join([*blocks, fill(result.advice, 100)])
+    return "\n\n".join([*blocks, fill(advice(result), 100)])
 
 
 def as_html(pairs: Facts, tables: Sequence[Table], text: str, warnings: Sequence[str]) -> str:

@@ -5,18 +5,16 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from wgfem.jobs import schema, toml_file
 from wgfem.output.files import result_json, staged
 from wgfem.validation import tables
-from wgfem.validation.result import Validation
+from wgfem.validation.noise_record import LEGEND, NoiseRecord
+from wgfem.validation.record import Record
 from wgfem.validation.scores import QUANTITIES, Score
-
-if TYPE_CHECKING:
-    from wgfem.validation.noise import NoiseStudy
 
 Folder = str | os.PathLike[str]
 _FILES = ("report.html", "scores.csv", "curves.csv", "simulated.s[12]p")
@@ -35,19 +33,19 @@ def _summary(item: Score) -> dict[str, Any]:
     }
 
 
-def _settings(result: Validation) -> dict[str, Any]:
+def _settings(result: Record) -> dict[str, Any]:
     """Return the file that describes the same standard. Endless snr becomes the highest."""
     flaws = result._bench.imperfections
     bench = replace(result._bench, imperfections=replace(flaws, snr=min(flaws.snr, 300.0)))
     return schema.to_table(result.job.resolved()) | schema.to_table(bench)
 
 
-def _content(result: Validation) -> dict[str, Any]:
+def _content(result: Record) -> dict[str, Any]:
     chosen = {"best": result.best, "best_band_model": result.best_band_model}
     return {
         "name": result.name,
         **{key: item and item.method for key, item in chosen.items()},
-        "advice": result.advice,
+        "advice": tables.advice(result),
         "simulated_by": result._source,
         "error_estimate": result.error_estimate,
         "converged": result.converged,
@@ -59,7 +57,7 @@ def _content(result: Validation) -> dict[str, Any]:
     }
 
 
-def _write_tables(folder: Path, result: Validation) -> None:
+def _write_tables(folder: Path, result: Record) -> None:
     pairs = [(statistic, quantity) for quantity in QUANTITIES for statistic in _STATISTICS]
     _write_csv(
         folder / "scores.csv",
@@ -89,7 +87,7 @@ def _write_page(folder: Path, title: str, warnings: Sequence[str], **content: An
     (folder / "report.html").write_text(page, encoding="utf-8")
 
 
-def _pictures(result: Validation) -> list[tuple[Any, str]]:
+def _pictures(result: Record) -> list[tuple[Any, str]]:
     from wgfem.output.page import new_figure
     from wgfem.validation import plots
 
@@ -106,7 +104,7 @@ def _pictures(result: Validation) -> list[tuple[Any, str]]:
     return pictures
 
 
-def write_validation(result: Validation, folder: Folder, *, report: bool) -> None:
+def write_validation(result: Record, folder: Folder, *, report: bool) -> None:
     """Write result.json, scores.csv, curves.csv, the simulated network and the report."""
     with staged(folder, outdated=_FILES) as scratch:
         _write_tables(scratch, result)
@@ -122,7 +120,7 @@ def write_validation(result: Validation, folder: Folder, *, report: bool) -> Non
                 scratch,
                 f"Validation: {result.job.title or result.name}",
                 result.warnings,
-                advice=result.advice,
+                advice=tables.advice(result),
                 summary=tables.facts(result),
                 tables=[tables.scores(result, symbol) for symbol in "εμ"[: 1 + result.magnetic]],
                 legend=tables.LEGEND,
@@ -135,7 +133,7 @@ def write_validation(result: Validation, folder: Folder, *, report: bool) -> Non
 
 
 def write_overview(
-    results: Mapping[str, Validation], folder: Folder, *, report: bool, warnings: Sequence[str]
+    results: Mapping[str, Record], folder: Folder, *, report: bool, warnings: Sequence[str]
 ) -> None:
     """Write the summary of several validations, each of which has a subfolder of its name."""
     with staged(folder, outdated=_FILES) as scratch:
@@ -146,20 +144,20 @@ def write_overview(
                 warnings,
                 tables=[tables.overview(results.items())],
                 legend=tables.LEGEND,
-                links=[(name, result.advice) for name, result in results.items()],
+                links=[(name, tables.advice(result)) for name, result in results.items()],
             )
         content = {"standards": {name: _content(result) for name, result in results.items()}}
         (scratch / "result.json").write_text(result_json(content, warnings), encoding="utf-8")
 
 
-def write_noise_study(study: "NoiseStudy", folder: Folder, *, report: bool) -> None:
+def write_noise_study(study: NoiseRecord, folder: Folder, *, report: bool) -> None:
     """Write result.json and the report."""
     names = ("snr", "trials", "seed", "bound", "ratios", "peaks", "solved", "error_estimate")
     content = {"frequency_hz": study.frequency, **{name: getattr(study, name) for name in names}}
     with staged(folder, outdated=_FILES) as scratch:
         if report:
             from wgfem.output.page import new_figure
-            from wgfem.validation.noise import LEGEND
+            from wgfem.validation import plots
 
             _write_page(
                 scratch,
@@ -168,7 +166,12 @@ def write_noise_study(study: "NoiseStudy", folder: Folder, *, report: bool) -> N
                 summary=study._facts(),
                 tables=study._tables(),
                 legend=LEGEND,
-                pictures=[(study.plot(new_figure(9, 4)), "Each method's ratio to the bound.")],
+                pictures=[
+                    (
+                        plots.draw_ratios(new_figure(9, 4), study),
+                        "Each method's ratio to the bound.",
+                    )
+                ],
                 settings=study.job.to_toml(),
             )
         (scratch / "result.json").write_text(result_json(content, study.warnings), encoding="utf-8")
