@@ -7,7 +7,6 @@ import numpy as np
 import skrf
 
 from analytic.errors import InputError, shorten
-from analytic.guides import Guide
 from analytic.guides.mode import Complex
 from analytic.units import FREQUENCY
 
@@ -70,11 +69,3 @@ def with_s(network: skrf.Network, s: Complex, name: str | None = None) -> skrf.N
     """Return a new network on the same sweep."""
     z0 = network.z0 if s.shape == network.s.shape else 50.0
     return skrf.Network(frequency=network.frequency.copy(), s=s, z0=z0, name=name or network.name)
-
-
-def check_guide(guide: object) -> None:
-    """Refuse anything but a guide."""
-    if not isinstance(guide, Guide):
-        raise InputError(
-            f"guide must be a guide, such as analytic.guide('WR-90'), but is {shorten(guide)}."
-        )

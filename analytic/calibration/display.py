@@ -1,9 +1,9 @@
 """How the results of this subpackage show themselves."""
 
-import html
-
 import numpy as np
 from numpy.typing import NDArray
+
+from analytic.display import html_lines
 
 Flags = NDArray[np.str_]
 """One string for each frequency: empty for a trusted point, and else the reason for doubt."""
@@ -32,7 +32,7 @@ class Displayed:
         )
 
     def _repr_html_(self) -> str:
-        return "".join(f"<p>{html.escape(line)}</p>" for line in str(self).splitlines())
+        return html_lines(str(self))
 
 
 def flags_where(*reasons: tuple[NDArray[np.bool_], str]) -> Flags:

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from analytic.calibration.arguments import check_guide
 from analytic.calibration.display import Displayed, Flags, flags_where
 from analytic.errors import InputError, one_of, positive, shorten
 from analytic.guides import CoaxialGuide, Guide, RectangularGuide
+from analytic.guides.base import checked_guide
 from analytic.guides.mode import Complex
 from analytic.units import HERTZ_PER_WAVENUMBER
 
 _SIDES = {"rectangular": ("top", "bottom", "left", "right"), "coaxial": ("inner", "outer")}
+
+GAP_MODELS = ("capacitor", "resonance")
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +107,7 @@ def _corrected(
 
 
 def _checked_gap(guide: Guide, gap: Mapping[str, float]) -> dict[str, float]:
-    check_guide(guide)
+    checked_guide(guide)
     if guide.shape not in _SIDES:
         raise InputError(
             f"A {guide.shape} guide has no closed form for a gap. Use the full-wave method."
@@ -142,7 +144,7 @@ def correct_gap(
     phase through a long, non-magnetic sample in a rectangular guide.
     """
     sizes = _checked_gap(guide, gap)
-    one_of("model", model, ("capacitor", "resonance"))
+    one_of("model", model, GAP_MODELS)
     try:
         f, eps, mu = np.broadcast_arrays(
             np.array(frequency, float, ndmin=1), np.asarray(eps, complex), np.asarray(mu, complex)

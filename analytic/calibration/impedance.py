@@ -4,10 +4,11 @@ import numpy as np
 import skrf
 from numpy.typing import ArrayLike
 
-from analytic.calibration.arguments import ALL, check_guide, s_of
+from analytic.calibration.arguments import ALL, s_of
 from analytic.calibration.matrices import inverse
 from analytic.errors import InputError, one_of, shorten
 from analytic.guides import CoaxialGuide, Guide, RectangularGuide
+from analytic.guides.base import checked_guide
 from analytic.guides.mode import Complex
 from analytic.units import MU_0
 
@@ -41,7 +42,7 @@ def undo_renormalisation(
     `R 50` in a file's header does not show that the data were renormalised.
     """
     s = s_of("network", network)
-    check_guide(guide)
+    checked_guide(guide)
     if s.shape[1] == 2:
         s_of("network", network, needs=ALL)
     if isinstance(impedance, str):

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import skrf
 
-from analytic.calibration.arguments import check_guide, s_of, with_s
+from analytic.calibration.arguments import s_of, with_s
 from analytic.errors import InputError, ValidityWarning, finite, positive, shorten
 from analytic.guides import Guide
+from analytic.guides.base import checked_guide
 from analytic.guides.mode import Complex
 
 _LONGEST = 100.0
@@ -26,7 +27,7 @@ def shift_planes(network: skrf.Network, guide: Guide, offsets: Sequence[float]) 
     A negative length adds guide. The guide's dispersion, filling and wall loss are included.
     """
     s = s_of("network", network)
-    check_guide(guide)
+    checked_guide(guide)
     ports = s.shape[1]
     offsets = offsets.tolist() if isinstance(offsets, np.ndarray) else offsets
     if not isinstance(offsets, list | tuple) or len(offsets) not in (ports, 2):
@@ -41,7 +42,7 @@ def shift_planes(network: skrf.Network, guide: Guide, offsets: Sequence[float]) 
 def _excess(empty: skrf.Network, guide: Guide, length: float) -> Complex:
     """Return the empty holder's transmission over that of `length` of ideal guide."""
     s = s_of("empty", empty, needs=("S21",))
-    check_guide(guide)
+    checked_guide(guide)
     length = _metres("length", positive("length", length, or_zero=True))
     reflections = abs(s[:, [0, 1], [0, 1]])
     known = reflections[np.isfinite(reflections)]

@@ -8,19 +8,13 @@ import skrf
 from numpy.typing import ArrayLike
 from skrf.calibration import TRL, TwoPortOnePath
 
-from analytic.calibration.arguments import (
-    ALL,
-    Reflections,
-    check_guide,
-    reflections_of,
-    s_of,
-    with_s,
-)
+from analytic.calibration.arguments import ALL, Reflections, reflections_of, s_of, with_s
 from analytic.calibration.boxes import Calibration
 from analytic.calibration.display import flags_where
 from analytic.calibration.matrices import matrix
 from analytic.errors import ComputationError, InputError, ValidityWarning, positive, shorten
 from analytic.guides import Guide
+from analytic.guides.base import checked_guide
 from analytic.guides.mode import Complex
 
 _MARGIN = np.sin(np.radians(20))
@@ -160,7 +154,7 @@ def correct_one_path(
     The device is measured both ways round. The reflection standards are at port 1, and the delay
     short lies behind `length` of the guide.
     """
-    check_guide(guide)
+    checked_guide(guide)
     s_of("forward", forward)
     plain = skrf.Network(frequency=forward.frequency.copy(), s=np.zeros((len(forward.f), 2, 2)))
 

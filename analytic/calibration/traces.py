@@ -11,11 +11,12 @@ import skrf
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
-from analytic.calibration.arguments import ALL, check_guide, s_of
+from analytic.calibration.arguments import ALL, s_of
 from analytic.calibration.display import Displayed, Flags, flags_where
 from analytic.calibration.matrices import inverse, reciprocal, to_chain
 from analytic.errors import ComputationError, InputError, finite_complex, positive
 from analytic.guides import Guide
+from analytic.guides.base import checked_guide
 from analytic.guides.mode import Complex
 from analytic.units import HERTZ_PER_WAVENUMBER
 
@@ -179,7 +180,7 @@ def fit_traces(
     needs `holder_length`), or best both. Without a `guess`, ε′ is searched up to 150.
     """
     loaded = s_of("network", network, needs=ALL)
-    check_guide(guide)
+    checked_guide(guide)
     length = positive("length", length)
     references, spare = [], []
     if thru is not None:

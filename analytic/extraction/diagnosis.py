@@ -10,6 +10,7 @@ from analytic.extraction.fitting import fit_length, residuals, rms
 from analytic.extraction.holder import Complex, Holder, Mask, Real, measured, spread_out, symmetric
 from analytic.extraction.networks import as_network, as_traces
 from analytic.extraction.notches import Notch
+from analytic.extraction.position import FEW_POINTS, displacement
 from analytic.extraction.propagation import Estimate
 from analytic.extraction.result import Extraction
 from analytic.units import FREQUENCY, HERTZ_PER_WAVENUMBER, LENGTH
@@ -103,10 +104,12 @@ def _likely_cause(holder: Holder, planes: Complex, values: Complex, magnetic: bo
             "directions disagree"
         )
     if misfit > 0.02:
+        # Conjugated data put the sample in a false place, so its position is found afresh.
+        shift = displacement(holder, planes.conj() / holder.delays)
+        if _refitted(holder.moved(shift, -shift), planes.conj())[0] < misfit / 5:
+            return "the time convention exp(−iωt). Conjugate the data"
         if advice := _renormalised(holder, planes, misfit / 5):
             return advice
-        if _refitted(holder, planes.conj())[0] < misfit / 5:
-            return "the time convention exp(−iωt). Conjugate the data"
     reach = 0.2 / holder.feed[0].imag.max()
     ends = fit_length(lambda d: holder.moved(d / 2, d / 2), planes, values, reach)
     reach = min(0.1, 0.3 / abs(holder.waves(*values)[1]).max()) * holder.length
@@ -165,6 +168,35 @@ def of_unused(holder: Holder, planes: Complex, values: Complex) -> Iterator[str]
             f"The measured reflections, which this method leaves aside, differ from those of the "
             f"result by {rms(apart):.2g} rms in magnitude. Unless they are uncalibrated, the "
             "sample is magnetic or a length is wrong. Least squares tells which."
+        )
+
+
+def of_short(planes: Complex) -> Iterator[str]:
+    """Yield a doubt if a wave passes a sample that should have a short behind it."""
+    if (passed := rms(planes[1:3])) > 0.05:
+        yield (
+            f"The data transmit (|S21| is {passed:.2g} rms), so there is no short behind the "
+            "sample and the result is wrong. Use least-squares."
+        )
+
+
+def of_convention(holder: Holder, s: Complex, values: Complex, is_ambiguous: bool) -> Iterator[str]:
+    """Yield a doubt if an implausible fit goes with a transmission that leads instead of lagging.
+
+    With μ free, or with one trace, conjugated data fit exactly, so the misfit cannot show them.
+    """
+    (_, t), counts = symmetric(s)
+    if not counts[1] or len(t) < FEW_POINTS:
+        return
+    eps = middle(values[0])
+    gain = middle(holder.waves(*values)[1]).real < 0
+    turn = np.sum(t[1:] * t[:-1].conj())
+    leads = np.angle(turn) * len(t) > 0.05 and abs(turn) > 0.8 * np.sum(abs(t) ** 2)
+    if leads and (is_ambiguous or gain or eps.real < 0.95):
+        yield (
+            "The phase of S21 at the sample's faces rises with frequency, where a delay makes it "
+            "fall. The likely cause is data in the time convention exp(−iωt), which must be "
+            "conjugated; or else offsets that are too long, or too coarse a sweep."
         )
 
 

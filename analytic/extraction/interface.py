@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from analytic import calibration as corrections
+from analytic.calibration.gaps import GAP_MODELS
 from analytic.errors import InputError, finite_complex, one_of, positive
 from analytic.extraction import diagnosis
 from analytic.extraction.holder import Holder
@@ -65,6 +66,7 @@ def extract(
     - `cell_impedance`: that of the empty coaxial cell, over that of the ports.
     """
     one_of("method", method, METHODS)
+    one_of("gap_model", gap_model, GAP_MODELS)
     file, guide = as_measurement(network, "network"), as_guide(guide)
     length, offsets, notes = geometry(file, length, offsets)
     finds_mu = TABLE[method].magnetic if method in TABLE else False
@@ -118,6 +120,8 @@ def extract(
             found = invert(sweep, holder, chosen, request)
             if method == "transmission":
                 sweep.notes += diagnosis.of_unused(holder, everything, found.values)
+            if method == "shorted":
+                sweep.notes += diagnosis.of_short(everything)
         if gap:
             found = _without_gap(found, sweep, guide, gap, gap_model, request)
         eps, mu = found.values

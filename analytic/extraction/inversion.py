@@ -16,7 +16,12 @@ from analytic.extraction.networks import as_network
 from analytic.extraction.noise import deviation, trace_noise
 from analytic.extraction.notches import find_notches
 from analytic.extraction.position import FEW_POINTS, aligned, displacement
-from analytic.extraction.propagation import Estimate, geometry_errors, polar_errors
+from analytic.extraction.propagation import (
+    Estimate,
+    geometry_errors,
+    of_least_squares,
+    polar_errors,
+)
 from analytic.extraction.sweep import BELOW_CUTOFF, Sweep
 from analytic.units import LENGTH
 
@@ -86,8 +91,22 @@ def _one_way_shift(holder: Holder, planes: Complex, values: Complex) -> tuple[fl
     return (fit.change, fit.uncertainty) if is_clear else (0.0, 0.0)
 
 
+def _departure(pointwise: Estimate, errors: Complex, values: Complex, used: Mask) -> float:
+    """Return the rms distance of a band model from the fit at each point, in its uncertainties.
+
+    Noise alone gives 1, and whatever it may give by chance is returned as 0.
+    """
+    variance = np.sum(abs(pointwise.random(errors)[:, 0]) ** 2, axis=0) + abs(1e-6 * values[0]) ** 2
+    squares = np.nanmean((abs(pointwise.values[0] - values[0]) ** 2 / variance)[used])
+    return float(np.sqrt(squares)) if squares > 1.5 + 6 / np.sqrt(used.sum()) else 0.0
+
+
 def _band_notes(
-    estimate: Estimate, misfit: float, allowed: float, parameters: Mapping[str, tuple[float, float]]
+    estimate: Estimate,
+    misfit: float,
+    allowed: float,
+    departure: float,
+    parameters: Mapping[str, tuple[float, float]],
 ) -> Iterator[str]:
     """Yield doubts about a model of the whole band."""
     if estimate.basis is not None and misfit > allowed:
@@ -95,6 +114,12 @@ def _band_notes(
             f"Poor fit: this model of the whole band departs from the data by {misfit:.2g} rms, "
             "so its error bars are too small. The likely cause is a material that varies with "
             "frequency in another way. Use least-squares to see how."
+        )
+    elif departure:
+        yield (
+            "This model of the whole band departs from the ε of the single points by "
+            f"{departure:.2g} times their uncertainty, so its error bars are too small. Use "
+            "least-squares to see how ε varies with frequency."
         )
     for name, (value, uncertainty) in parameters.items():
         if name.endswith("relaxation_time") and not uncertainty < 0.3 * value:
@@ -172,6 +197,8 @@ def invert(sweep: Sweep, whole: Holder, method: Method, request: Request) -> Inv
     sweep.notes += diagnosis.of_data(s[:, sound], error[sound])
     part = holder.take(used)
     sweep.notes += diagnosis.of_fit(part, s[:, used], near[:, used], error[used], magnetic)
+    if magnetic or not symmetric(s)[1][0]:
+        sweep.notes += diagnosis.of_convention(holder, s, near, branch.rival is not None)
     misfit, pointwise = (rms(residuals(part, s[:, used], x[:, used])) for x in (values, near))
     spreads = np.zeros(len(estimate.parameters))
     if estimate.basis is not None and noise is not None:
@@ -181,7 +208,11 @@ def invert(sweep: Sweep, whole: Holder, method: Method, request: Request) -> Inv
         for (name, (value, scale)), spread in zip(estimate.parameters.items(), spreads, strict=True)
     }
     allowed = max(3 * rms(error[used]), diagnosis.GOOD_FIT, 1.5 * pointwise)
-    sweep.notes += _band_notes(estimate, misfit, allowed, parameters)
+    departure = 0.0
+    if estimate.basis is not None and method.fits_position and noise is not None:
+        errors = np.concatenate([noise, *stated.values()])
+        departure = _departure(of_least_squares(holder, data, near, unknowns), errors, values, used)
+    sweep.notes += _band_notes(estimate, misfit, allowed, departure, parameters)
 
     changes = {} if noise is None else {"noise": estimate.random(noise)}
     for name, errors in (

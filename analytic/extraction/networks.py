@@ -3,6 +3,7 @@
 import numpy as np
 import skrf
 
+from analytic import networks
 from analytic.errors import InputError
 from analytic.extraction.holder import Complex, Real
 
@@ -26,6 +27,4 @@ def as_traces(network: skrf.Network) -> Complex:
 
 def as_network(frequency: Real, traces: Complex, name: str = "") -> skrf.Network:
     """Return the traces as a two-port."""
-    sweep = skrf.Frequency.from_f(frequency, unit="Hz")
-    sweep.unit = "GHz"
-    return skrf.Network(frequency=sweep, s=traces.reshape(2, 2, -1).T, name=name)
+    return networks.as_network(frequency, traces.reshape(2, 2, -1).T, name)

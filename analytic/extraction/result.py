@@ -1,6 +1,5 @@
 """The result of an extraction."""
 
-import html
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 import skrf
 
+from analytic.display import format_facts, html_facts
 from analytic.errors import InputError, finite
 from analytic.extraction.holder import Complex, Holder, Mask, Real, symmetric
 from analytic.extraction.networks import as_traces
@@ -183,14 +183,13 @@ class Extraction:
             rows.append(("Flagged", ", ".join(f"{flag} ({n})" for flag, n in counts.items())))
         return rows
 
+    def _rows(self) -> list[tuple[str, str]]:
+        return self.facts() + [("Warning", text) for text in self.warnings]
+
     def __str__(self) -> str:
-        rows = self.facts() + [("Warning", text) for text in self.warnings]
-        width = max(len(name) for name, _ in rows)
-        return "\n".join(f"{name:<{width}}  {value}" for name, value in rows)
+        return format_facts(self._rows())
 
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        rows = self.facts() + [("Warning", text) for text in self.warnings]
-        cells = (f"<th>{html.escape(name)}</th><td>{html.escape(text)}</td>" for name, text in rows)
-        return "<table>" + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>"
+        return html_facts(self._rows())

@@ -11,7 +11,7 @@ import skrf
 from numpy.typing import NDArray
 
 from analytic import calibration as corrections
-from analytic.errors import InputError, finite, one_of, positive, shorten
+from analytic.errors import InputError, entries, finite, one_of, positive, shorten
 from analytic.extraction.holder import Complex, Holder, Mask, Real, measured
 from analytic.extraction.networks import as_network, as_traces, in_trace_order
 from analytic.extraction.noise import signal_to_noise
@@ -108,9 +108,7 @@ def geometry(
         )
     if offsets is None:
         offsets = file.offsets or (0.0, 0.0)
-    offsets = offsets.tolist() if isinstance(offsets, np.ndarray) else offsets
-    if not isinstance(offsets, tuple | list) or len(offsets) != 2:
-        raise InputError(f"offsets must be two lengths, but is {shorten(offsets)}.")
+    offsets = entries("offsets (two lengths)", offsets, 2)
     front, back = (_metres("An offset", finite("An offset", offset)) for offset in offsets)
     return length, (front, back), notes
 

@@ -1,12 +1,12 @@
 """A measurement as read from a file."""
 
-import html
 from dataclasses import dataclass
 
 import numpy as np
 import skrf
 from numpy.typing import NDArray
 
+from analytic.display import html_lines
 from analytic.files.trace import label
 from analytic.units import FREQUENCY
 
@@ -53,4 +53,4 @@ class Measurement:
         return "\n".join([summary, *(f"Warning: {text}" for text in self.warnings)])
 
     def _repr_html_(self) -> str:
-        return "".join(f"<p>{html.escape(line)}</p>" for line in str(self).splitlines())
+        return html_lines(str(self))

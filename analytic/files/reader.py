@@ -15,6 +15,7 @@ from analytic.files.cells import lines_of
 from analytic.files.measurement import Measurement, Uncertainty
 from analytic.files.text import read_text
 from analytic.files.trace import ABSENT, HERTZ, Complex, Trace, label
+from analytic.networks import as_network
 
 MAX_BYTES = 64_000_000
 
@@ -89,10 +90,8 @@ def _assemble(trace: Trace, name: str, columns: object) -> Measurement:
         raise InputError("every S-parameter in it is NaN. Export it again.")
     if holes := int((missing & ~missing.all(axis=0)).any(axis=(1, 2)).sum()):
         notes.append(f"S-parameters are NaN at {holes} of {len(s)} frequencies.")
-    frequency = skrf.Frequency.from_f(trace.frequency[order], unit="Hz")
-    frequency.unit = "GHz"
     z0 = np.broadcast_to(trace.z0, s.shape[:2])
-    network = skrf.Network(frequency=frequency, s=s, z0=z0, name=name)
+    network = as_network(trace.frequency[order], s, name, z0=z0)
     uncertainty = None
     if trace.u_magnitude is not None and trace.u_phase is not None:
         pair = trace.u_magnitude[order], trace.u_phase[order]

@@ -115,3 +115,12 @@ class FreeSpace(Guide):
 
     def _empty_band(self) -> tuple[float, float]:
         raise InputError("Free space has no band of its own. Give the start and stop frequencies.")
+
+
+def checked_guide(guide: object) -> Guide:
+    """Return `guide`, or refuse what is not one."""
+    if not isinstance(guide, Guide):
+        raise InputError(
+            f'guide must be a Guide, such as analytic.guide("WR-90"), but is {shorten(guide)}.'
+        )
+    return guide

@@ -2,18 +2,17 @@
 
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from analytic.errors import InputError, ValidityWarning, positive, shorten
 from analytic.guides import Guide
+from analytic.guides.base import checked_guide
 from analytic.materials import Tabulated, Tensor
+from analytic.networks import as_network as as_network
 from analytic.units import FREQUENCY
-
-if TYPE_CHECKING:
-    import skrf
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
@@ -32,15 +31,6 @@ def doubt(message: str) -> None:
 def hertz(frequency: float) -> str:
     """Write a frequency for a message."""
     return FREQUENCY.format(frequency, 5)
-
-
-def checked_guide(guide: object) -> Guide:
-    """Return `guide`, or refuse what is not one."""
-    if not isinstance(guide, Guide):
-        raise InputError(
-            f'guide must be a Guide, such as analytic.guide("WR-90"), but is {shorten(guide)}.'
-        )
-    return guide
 
 
 def checked_frequencies(frequency: Any) -> Real:
@@ -111,15 +101,6 @@ def checked_sweep(guide: Guide, frequency: Any) -> Real:
             "evanescent fields."
         )
     return values
-
-
-def as_network(frequency: Real, s: Complex, name: str) -> "skrf.Network":
-    """Wrap S. As in an analyser's file, the 50 Ω is nominal: S refers to the guide's own mode."""
-    import skrf
-
-    axis = skrf.Frequency.from_f(frequency, unit="Hz")
-    axis.unit = "GHz"
-    return skrf.Network(frequency=axis, s=s, z0=50, name=name)
 
 
 def checked_two_port(network: Any) -> tuple[Real, Complex]:

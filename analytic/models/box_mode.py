@@ -1,11 +1,11 @@
 """One open-box mode, and a table of them."""
 
-import html
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from analytic.display import format_table, html_table
 from analytic.guides import Guide, GuideMode, mode_label
 from analytic.models.arguments import Complex
 
@@ -111,12 +111,7 @@ class ModeTable(list[OpenBoxMode]):
         ]
 
     def __str__(self) -> str:
-        lines = [list(self.header), *self.rows()]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        table = "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
-        return table if self else "no open-box modes"
+        return format_table(self.header, self.rows()) if self else "no open-box modes"
 
     def _repr_html_(self) -> str:
-        lines = [("th", list(self.header)), *(("td", row) for row in self.rows())]
-        cells = ("".join(f"<{t}>{html.escape(c)}</{t}>" for c in row) for t, row in lines)
-        return "<table>" + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>"
+        return html_table(self.header, self.rows())

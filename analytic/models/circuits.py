@@ -14,16 +14,10 @@ from numpy.typing import ArrayLike
 
 from analytic.errors import InputError, finite, positive, shorten
 from analytic.guides import CoaxialGuide, Guide, RectangularGuide
-from analytic.models.arguments import (
-    Complex,
-    Real,
-    as_network,
-    checked_frequencies,
-    checked_guide,
-    doubt,
-    hertz,
-)
+from analytic.guides.base import checked_guide
+from analytic.models.arguments import Complex, Real, checked_frequencies, doubt, hertz
 from analytic.models.layers import two_port
+from analytic.networks import as_network
 from analytic.units import HERTZ_PER_WAVENUMBER, MU_0
 
 if TYPE_CHECKING:

@@ -16,7 +16,6 @@ from analytic.materials import Material, Position
 from analytic.models.arguments import (
     Complex,
     Real,
-    as_network,
     checked_sweep,
     doubt,
     require_tables,
@@ -24,6 +23,8 @@ from analytic.models.arguments import (
 )
 from analytic.models.graded_basis import Section, gauss, tabulate
 from analytic.models.graded_sweep import face_voltages
+from analytic.networks import as_network
+from analytic.threads import one_thread
 from analytic.units import HERTZ_PER_WAVENUMBER
 
 if TYPE_CHECKING:
@@ -223,6 +224,7 @@ def _largest_wavenumber(guide: Guide, length: float, material: Material, frequen
     return found
 
 
+@one_thread()
 def graded_slab(
     guide: Guide,
     frequency: ArrayLike,

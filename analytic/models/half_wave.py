@@ -8,11 +8,10 @@ from numpy.typing import ArrayLike
 
 from analytic.errors import InputError, positive, whole
 from analytic.guides import Guide
+from analytic.guides.base import checked_guide
 from analytic.models.arguments import (
     Real,
-    as_network,
     checked_frequencies,
-    checked_guide,
     checked_sweep,
     checked_two_port,
     doubt,
@@ -20,6 +19,7 @@ from analytic.models.arguments import (
 )
 from analytic.models.circuits import feed_line, lossy_eps
 from analytic.models.layers import stack_matrix, two_port
+from analytic.networks import as_network
 from analytic.units import HERTZ_PER_WAVENUMBER
 
 if TYPE_CHECKING:

@@ -9,14 +9,8 @@ from numpy.typing import ArrayLike
 from analytic.errors import InputError, positive, shorten
 from analytic.guides import Guide
 from analytic.materials import Material, Property
-from analytic.models.arguments import (
-    Complex,
-    Real,
-    as_network,
-    checked_sweep,
-    require_tables,
-    warn_of_gain,
-)
+from analytic.models.arguments import Complex, Real, checked_sweep, require_tables, warn_of_gain
+from analytic.networks import as_network
 
 if TYPE_CHECKING:
     import skrf

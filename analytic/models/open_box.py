@@ -7,16 +7,9 @@ import numpy as np
 
 from analytic.errors import InputError, positive
 from analytic.guides import Guide, GuideMode
+from analytic.guides.base import checked_guide
 from analytic.materials import Material, Property, Tensor
-from analytic.models.arguments import (
-    Real,
-    checked_band,
-    checked_guide,
-    doubt,
-    hertz,
-    require_tables,
-    warn_of_gain,
-)
+from analytic.models.arguments import Real, checked_band, doubt, hertz, require_tables, warn_of_gain
 from analytic.models.box_mode import ModeTable, OpenBoxMode, quality
 from analytic.models.box_roots import Candidates, continued_roots, energy_shares, lossless_roots
 from analytic.units import HERTZ_PER_WAVENUMBER

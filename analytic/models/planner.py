@@ -4,16 +4,17 @@ Every mode falls in frequency as ε or the length grows, and the length at which
 frequency is known in closed form. So the lengths that a mode blocks are an exact interval.
 """
 
-import html
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from analytic.display import html_lines
 from analytic.errors import InputError, positive, shorten
 from analytic.guides import Guide, mode_label
-from analytic.models.arguments import Real, checked_band, checked_guide
+from analytic.guides.base import checked_guide
+from analytic.models.arguments import Real, checked_band
 from analytic.models.box_roots import Candidates, lossless_roots
 from analytic.models.open_box import candidates, transverse_modes
 from analytic.units import HERTZ_PER_WAVENUMBER
@@ -109,7 +110,7 @@ class LengthPlan:
         return "\n".join([f"No length keeps {band} free of modes. Widest clean sub-bands:", *lines])
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(str(self))}</pre>"
+        return html_lines(str(self))
 
 
 def plan_length(

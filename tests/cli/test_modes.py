@@ -95,3 +95,14 @@ def test_an_unreadable_chart_is_refused(cli):
     outcome = cli(*SAMPLE, "--length", "50mm", "--eps", "40", "--chart", "chart.png")
     assert (outcome.status, list(Path().iterdir())) == (2, [])
     assert "too many to read" in outcome.err
+
+
+@pytest.mark.parametrize("walls", ["5.8e7", ".58e8", "5.8e7 S/m"])
+def test_guides_and_walls_are_spelled_as_for_extract(cli, walls):
+    options = ("--guide", "wr90-uniform", "--length", "9.626mm", "--walls", walls)
+    assert cli(*SAMPLE, *options).out == cli(*SAMPLE, "--walls", "58000000").out != ""
+    assert cli("extract", "wr90-abs-measured.s2p", *options).status == 0
+
+
+def test_a_bad_margin_is_refused_without_a_range_too(cli):
+    assert cli(*SAMPLE, "--margin", "nan").status == 2

@@ -9,6 +9,7 @@ import skrf
 
 import analytic
 from analytic.extraction import METHODS
+from wgfem.extraction import write_comparison
 
 SHIPPED = ("extract", "wr90-abs-measured.s2p", "--guide", "WR-90", "--length", "9.626mm")
 HEADER = "frequency_hz,eps_real,eps_loss,tan_delta,mu_real,mu_loss,u_eps_real,u_eps_loss,flag"
@@ -338,3 +339,17 @@ def test_trl_with_switch_terms_on_a_real_set(cli, shared, tmp_path):
     )
     assert outcome.status == 0
     assert record(tmp_path / "o")["summary"]["eps_real"] == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "option", [("--gap-model", "x"), ("--reflect-kind", "x"), ("--uncertainty", "s=1j")]
+)
+def test_no_bad_option_is_passed_over(cli, option):
+    assert cli(*SHIPPED, *option).status == 2
+
+
+def test_names_with_control_characters_and_undecodable_bytes(bench, tmp_path):
+    result = analytic.extract(bench.slab(2e-3, 4 - 0.1j, noise=1e-3), "WR-90", length=2e-3)
+    write_comparison({"caf\udce9\x1b[31m\n.s2p": result}, tmp_path)
+    assert pd.read_csv(tmp_path / "comparison.csv")["file"].tolist() == ["caf??[31m?.s2p"]
+    assert (tmp_path / "caf__[31m_" / "material.csv").is_file()

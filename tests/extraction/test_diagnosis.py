@@ -116,3 +116,36 @@ def test_data_renormalised_to_50_ohms(bench, cli, tmp_path, magnetic):
     assert "--renormalised wave" in cli(*command, *["--magnetic"] * magnetic).err
     undone = cli(*command, "--renormalised", "wave")
     assert (undone.err, "2.3284 ±" in undone.out) == ("", True)
+
+
+@pytest.mark.parametrize("length", [2e-3, 30e-3])
+@pytest.mark.parametrize("options", [{}, {"magnetic": True}, {"method": "transmission"}])
+def test_the_other_time_convention_is_named_by_every_kind_of_fit(bench, length, options):
+    network = bench.slab(length, 4.3 - 0.08j, noise=1e-3)
+    assert "convention" not in text(extract(network, "WR-90", length=length, **options))
+    network.s = network.s.conj()
+    assert "exp(−iωt)" in text(extract(network, "WR-90", length=length, **options))
+
+
+def test_the_other_time_convention_is_named_off_centre_too(bench):
+    network = bench.slab(2e-3, 4.3 - 0.08j, offsets=(0.08, 0.03), noise=1e-3)
+    network.s = network.s.conj()
+    assert "exp(−iωt)" in text(extract(network, "WR-90", length=2e-3, offsets=(0.08, 0.03)))
+
+
+def test_a_sample_that_transmits_has_no_short_behind_it(bench):
+    result = extract(bench.slab(2e-3, EPS), "WR-90", length=2e-3, method="shorted")
+    assert "no short" in text(result)
+
+
+@pytest.mark.parametrize("method", ["constant", "debye"])
+def test_a_band_model_that_is_biased_below_the_misfit_limit_says_so(bench, method):
+    def doubts(eps, **options):
+        network = bench.slab(30e-3, eps, f=F, noise=3e-4)
+        return text(extract(network, "WR-90", length=30e-3, method=method, **options))
+
+    right = 2.5 - 0.01j if method == "constant" else analytic.Debye(2.5, 2.4, 1.5e-11)(F)
+    wrong = right + 4e-4 * np.cos(F / 4e8)
+    assert "too small" not in doubts(right)
+    assert "single points" in doubts(wrong)
+    assert "too small" not in doubts(wrong, uncertainties={"s": 0.005})

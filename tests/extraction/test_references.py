@@ -120,6 +120,15 @@ def test_signal_to_noise(entries):
     assert_close(signal_to_noise(0.9995 + 1e-6 * i + 5e-5 * np.sin(i * i)), entry)
 
 
+def test_the_two_ratios_of_gaussian_noise_lie_apart_as_expected(entries):
+    (entry,) = entries("slab", "snr.rms_minus_peak")
+    points = entry["inputs"]["points"] + 9  # The moving mean drops nine.
+    traces = 1 + 1e-4 * np.random.default_rng(1).normal(size=(2000, points))
+    ratios = [10 ** (np.subtract(*signal_to_noise(trace)) / 20) for trace in traces]
+    scatter = 20 / np.log(10) * np.std(ratios) / np.mean(ratios) / np.sqrt(len(ratios))
+    assert 20 * np.log10(np.mean(ratios)) == pytest.approx(entry["computed"], abs=3 * scatter)
+
+
 def hyde(bench, inputs, guide=None, **options):
     """A rectangular guide with the same cutoff stands for the ridged one."""
     guide = guide or analytic.RectangularGuide(np.pi / inputs["kc"], 1e-3)

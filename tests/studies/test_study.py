@@ -194,6 +194,7 @@ def test_the_command_lines_notation(job):
     for text, message in (
         ("9,10", "no unit"),
         ("9mm..10mm", "number of points"),
+        ("9mm:10mm:3", "FIRST..LAST:POINTS"),
         ("9mm,", "empty"),
     ):
         with pytest.raises(InputError, match=message):

@@ -4,18 +4,16 @@ import csv
 import os
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import wgfem
-from analytic.errors import InputError, finite_complex, shorten
+from analytic.errors import InputError, finite, finite_complex, shorten
 from analytic.extraction.sweep import as_guide
 from analytic.files.text import read_text
 from analytic.guides import Guide
-from analytic.materials import Walls
 from analytic.units import ANGLE, FREQUENCY, LENGTH
 from wgfem.jobs import fixtures
+from wgfem.jobs.guides import read_guide
 
 _DATA_SUFFIX = re.compile(r"\.(s\d+p|ts|cti|cit|citi|csv|tsv|txt|dat|prn)", re.IGNORECASE)
 
@@ -32,26 +30,21 @@ def number(text: str, name: str) -> complex:
         ) from None
 
 
+def _real(text: str, name: str) -> float:
+    try:
+        return finite(name, float(text))
+    except ValueError:
+        raise InputError(f"{name}: cannot read {shorten(text)} as a real number.") from None
+
+
 def length(text: str, name: str) -> float:
     """Return a length in metres. Zero alone needs no unit."""
     return 0.0 if re.fullmatch(r"[-+]?0+(\.0*)?", text.strip()) else LENGTH.parse(text, name)
 
 
 def guide(text: str, walls: str | None) -> Guide:
-    """Return the guide of this name, of these sizes, or of this job file or fixture."""
-    metal: Walls = walls or "pec"
-    if walls and walls.strip()[:1].isdigit():
-        metal = number(walls, "--walls").real
-    if text.lower().endswith(".toml") or text in fixtures.fixtures():
-        found = wgfem.load_job(text).guide
-    else:
-        try:
-            found = as_guide(text)
-        except InputError:
-            if not os.path.isfile(text):
-                raise
-            found = wgfem.load_job(text).guide
-    return replace(found, walls=metal) if walls else found
+    """Return the holder that `--guide` and `--walls` name, which may be a line of unstated size."""
+    return read_guide(text, walls, by_name=as_guide)
 
 
 def _pairs(
@@ -76,13 +69,13 @@ def gap(texts: Iterable[str]) -> dict[str, float]:
 def _uncertainty(name: str, text: str) -> float:
     label = f"--uncertainty {name}"
     if name == "magnitude" and text.lower().endswith("db"):
-        return 10 ** (min(number(text[:-2], label).real, 100) / 20) - 1
+        return 10 ** (min(_real(text[:-2], label), 100) / 20) - 1
     if name == "magnitude" and text.endswith("%"):
-        return number(text[:-1], label).real / 100
+        return _real(text[:-1], label) / 100
     if name == "magnitude":
         raise InputError(f"{label}: {shorten(text)} is ambiguous. Write it as 0.05dB or 0.5%.")
     if name == "s":
-        return number(text, label).real
+        return _real(text, label)
     if name == "phase":
         return ANGLE.parse(text.replace("°", "deg"), label)
     return FREQUENCY.parse(text, label) if name == "cutoff" else length(text, label)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from analytic.display import printable
 from analytic.errors import InputError
 from analytic.extraction import Extraction
 from analytic.extraction.holder import Real
@@ -163,7 +164,7 @@ def plot_comparison(results: Mapping[str, Extraction]) -> "Figure":
     real.set_ylabel("ε′")
     tangent.set_ylabel("tanδ")
     if len(results) <= 10:
-        names = [name[:40] for name in results]
+        names = [printable(name[:40]) for name in results]
         legend = figure.legend(real.lines, names, loc="outside upper center", ncols=2, fontsize=8)
         for text in legend.get_texts():
             text.set_parse_math(False)

@@ -79,6 +79,7 @@ class Standards:
 
     def arguments(self, method: str) -> dict[str, Any]:
         """Return the arguments of `extract` that the standards give."""
+        kind = one_of("--reflect-kind", self.reflect_kind, ("short", "open"))
         found: dict[str, Any] = {"empty": self._read(self.empty)} if self.empty else {}
         if method == "two-trace":
             self._require("The two-trace fit", optional=("thru",))
@@ -91,7 +92,6 @@ class Standards:
                 raise InputError("The one-path calibration takes one --short, and no --empty.")
         elif self.reflect or self.line or self.switch_terms:
             self._require("TRL", "thru", "reflect", "line", optional=("switch_terms",))
-            kind = one_of("--reflect-kind", self.reflect_kind, ("short", "open"))
             found["calibration"] = calibration.trl(
                 self._network(self.thru),
                 self._reflections(self.reflect),

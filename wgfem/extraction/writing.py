@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
@@ -11,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from analytic.display import printable, spreadsheet_text
 from analytic.extraction import Extraction
 from analytic.extraction.propagation import QUANTITIES
 from analytic.extraction.result import plus_minus
@@ -25,8 +27,7 @@ _OWN_FILES = ("material.csv", "comparison.csv", "report.html")
 def _cell(value: Any) -> Any:
     if not isinstance(value, str):
         return value if isinstance(value, int) else f"{value:.12g}"
-    # A spreadsheet would run such text as a formula.
-    return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
+    return spreadsheet_text(value)
 
 
 def _write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
@@ -142,7 +143,7 @@ def comparison_table(results: Mapping[str, Extraction]) -> tuple[list[str], list
         summary = result.summary
         values = [plus_minus(summary[key], summary[f"u_{key}"]) for key in shown]
         counts = [f"{result.trusted.sum()}/{len(result.flags)}", str(len(result.warnings))]
-        rows.append([name, LENGTH.format(result.length, 6), *values, *counts])
+        rows.append([printable(name), LENGTH.format(result.length, 6), *values, *counts])
     return ["File", "Length", *map(plots.SYMBOLS.__getitem__, shown), "Trusted", "Warnings"], rows
 
 
@@ -151,7 +152,8 @@ def _folder_names(names: Iterable[str]) -> dict[str, str]:
     seen = Counter((*_OWN_FILES, "result.json"))
     folders = {}
     for name in names:
-        stem = Path(name.replace("\\", "/")).stem.strip(". ") or "sample"
+        stem = re.sub(r'[<>:"|?*]', "_", printable(Path(name.replace("\\", "/")).stem))
+        stem = stem.strip(". ") or "sample"
         while seen[stem.lower()]:
             stem += "_"
         seen[stem.lower()] += 1
@@ -173,7 +175,7 @@ def write_comparison(
     notes = [*warnings, *(f"{name}: {text}" for name, r in results.items() for text in r.warnings)]
     rows = [
         {
-            "file": name,
+            "file": printable(name),
             "length_m": result.length,
             **result.summary,
             "trusted_points": int(result.trusted.sum()),
@@ -195,7 +197,9 @@ def write_comparison(
                 header=header,
                 rows=cells,
                 figure=plots.plot_comparison(results),
-                samples=[(name, folders[name], r.warnings) for name, r in results.items()],
+                samples=[
+                    (printable(name), folders[name], r.warnings) for name, r in results.items()
+                ],
             )
         samples = [{"file": n, "folder": folders[n], **_record(r)} for n, r in results.items()]
         text = result_json({"samples": samples}, notes)

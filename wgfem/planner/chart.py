@@ -6,7 +6,8 @@ import numpy as np
 
 from analytic.errors import InputError, one_of, positive
 from analytic.guides import Guide
-from analytic.models.arguments import checked_band, checked_guide
+from analytic.guides.base import checked_guide
+from analytic.models.arguments import checked_band
 from analytic.models.planner import Interval, ModeFamily, checked_range, plan_length
 
 if TYPE_CHECKING:

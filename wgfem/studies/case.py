@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import wgfem
 from analytic.errors import ComputationError, InputError
+from analytic.networks import as_network
 from wgfem.job import Job
 from wgfem.jobs import schema
 
@@ -46,11 +47,7 @@ class Case:
     @cached_property
     def network(self) -> "skrf.Network | None":
         """The S-parameters, or None if the case failed or has no port."""
-        import skrf
-
-        if not self.s.size:
-            return None
-        return skrf.Network(frequency=skrf.Frequency.from_f(self.frequency, unit="Hz"), s=self.s)
+        return as_network(self.frequency, self.s) if self.s.size else None
 
 
 def failure(error: BaseException) -> Case:

@@ -75,11 +75,13 @@ def _values(text: str, varied: Parameter) -> Any:
         if len(pair) != 2:
             raise InputError(f"{varied.path}: {call[1]} takes two numbers. {_VARY}")
         return (Normal if call[1].lower() == "normal" else Uniform)(*pair)
-    if ".." not in text:
+    if ".." not in text and not (varied.dimension and ":" in text):
         return [_value(item, varied) for item in _items(text)]
     span = re.fullmatch(r"(.+?)\.\.(?!\.)(.+):\s*([0-9]{1,9})", text)
     if not span:
-        raise InputError(f"{varied.path}: a range needs its number of points. {_VARY}")
+        raise InputError(
+            f"{varied.path}: a range reads FIRST..LAST:POINTS, with its number of points. {_VARY}"
+        )
     first, last = (varied.checked(_number(span[i], varied.path, varied.dimension)) for i in (1, 2))
     points = whole(f"The number of points of {varied.path}", int(span[3]), 2, MAX_CASES)
     # Rounded, so that a finer range meets the points of a coarser one exactly and reuses them.

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from analytic.display import spreadsheet_text
 from wgfem.output.files import result_json, staged
 from wgfem.studies.result import Study
 from wgfem.studies.table import within
@@ -16,9 +17,7 @@ Rows = tuple[list[str], list[list[str]]]
 
 
 def _as_text(cell: Any) -> Any:
-    """Keep a spreadsheet from running text as a formula."""
-    is_risky = isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r"))
-    return "'" + cell if is_risky else cell
+    return spreadsheet_text(cell) if isinstance(cell, str) else cell
 
 
 def _shown(name: str, value: float) -> str:

@@ -1,12 +1,12 @@
 """The result of a study."""
 
-import html
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from analytic.display import format_facts, html_facts
 from analytic.errors import InputError, one_of
 from wgfem.job import Job
 from wgfem.studies.case import Case
@@ -108,10 +108,11 @@ class Study:
             facts.append(("Yield", text))
         return facts
 
+    def _rows(self) -> list[tuple[str, str]]:
+        return self.facts() + [("Warning", text) for text in self.warnings]
+
     def __repr__(self) -> str:
-        pairs = [*self.facts(), *(("Warning", text) for text in self.warnings)]
-        return "\n".join(f"{name}: {text}" for name, text in pairs)
+        return format_facts(self._rows())
 
     def _repr_html_(self) -> str:
-        head = "".join(f"<p>{html.escape(line)}</p>" for line in repr(self).splitlines())
-        return head + self.table.to_html(max_rows=20)
+        return html_facts(self._rows()) + self.table.to_html(max_rows=20)

@@ -42,25 +42,6 @@ def _range(text: str, name: str, read: Any) -> tuple[float, float]:
     return values[0], values[-1]
 
 
-def _guide(name: str, walls: str | None) -> "Guide":
-    from dataclasses import replace
-
-    from analytic.guides import guide
-    from analytic.materials import as_metal
-
-    if name.lower().endswith(".toml"):
-        from wgfem.job import load_job
-
-        found = load_job(name).guide
-    else:
-        found = guide(name)
-    if walls is None:
-        return found
-    metal = _number(walls, "--walls") if re.fullmatch(r"[-+\d.eE]+", walls) else walls
-    as_metal(metal, "--walls")
-    return replace(found, walls=metal)
-
-
 def _table(guide: "Guide", tan_delta: float, **sample: Any) -> tuple[dict[str, Any], str]:
     from analytic.models import open_box_modes
 
@@ -70,6 +51,7 @@ def _table(guide: "Guide", tan_delta: float, **sample: Any) -> tuple[dict[str, A
     if len(modes) < count:
         message = f"{count - len(modes)} modes with Q below {LEAST_Q} are too broad to be listed."
         warnings.warn(message, ValidityWarning, stacklevel=1)
+    kind = f"mode with Q of {LEAST_Q} or more" if count else "open-box mode"
     entries = [
         {
             "label": mode.label,
@@ -82,7 +64,7 @@ def _table(guide: "Guide", tan_delta: float, **sample: Any) -> tuple[dict[str, A
         }
         for mode in modes
     ]
-    return {"modes": entries}, str(modes) if modes else "No open-box mode falls in the band."
+    return {"modes": entries}, str(modes) if modes else f"No {kind} falls in the band."
 
 
 def _plan(guide: "Guide", **ranges: Any) -> tuple[dict[str, Any], str]:
@@ -133,6 +115,7 @@ def command(
     the widest clean sub-bands where none does.
     """
     from analytic.models.arguments import checked_band
+    from wgfem.jobs.guides import read_guide
     from wgfem.output.files import require_writable, result_json, staged
 
     lengths, permittivities = (
@@ -141,6 +124,7 @@ def command(
     )
     positive("--tan-delta", tan_delta, or_zero=True)
     positive("--mu", mu)
+    positive("--margin", margin, or_zero=True)
     if against is None:
         only_eps = lengths[0] == lengths[1] and permittivities[0] < permittivities[1]
         against = "eps" if only_eps else "length"
@@ -150,7 +134,7 @@ def command(
     if chart is not None:
         one_of("The ending of --chart", chart.suffix.lower(), CHART_FORMATS)
         require_writable(chart.parent)
-    found = _guide(guide, walls)
+    found = read_guide(guide, walls)
     low, high = checked_band(
         found,
         None if start is None else FREQUENCY.parse(start, "--start"),

@@ -1,0 +1,54 @@
+"""Facts and tables as plain text and as HTML for notebooks, and text that must stay text."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+
+
+def printable(text: str) -> str:
+    """Replace the control characters and undecodable bytes that a file's name may hold."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+def spreadsheet_text(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    is_risky = text.lstrip().startswith(tuple("=+-@")) or text.startswith(("\t", "\r"))
+    return "'" + text if is_risky else text
+
+
+def format_facts(pairs: Iterable[tuple[str, str]]) -> str:
+    """Return names and values in two columns."""
+    rows = list(pairs)
+    width = max(len(name) for name, _ in rows)
+    return "\n".join(f"{name:<{width}}  {value}" for name, value in rows)
+
+
+def format_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, left: int = 1) -> str:
+    """Return a table that is never cut to a window; the first `left` columns align left."""
+    lines = [header, *rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * width for width in widths])
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if column < left else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(line, widths, strict=True))
+        ).rstrip()
+        for line in lines
+    )
+
+
+def html_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Return a table for a notebook."""
+    lines = [("th", header), *(("td", row) for row in rows)]
+    cells = ("".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) for tag, row in lines)
+    return "<table>" + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>"
+
+
+def html_facts(pairs: Iterable[tuple[str, str]]) -> str:
+    """Return names and values in two columns, for a notebook."""
+    rows = (f"<tr><th>{escape(name)}</th><td>{escape(text)}</td></tr>" for name, text in pairs)
+    return f"<table>{''.join(rows)}</table>"
+
+
+def html_lines(text: str) -> str:
+    """Return each line as a paragraph, for a notebook."""
+    return "".join(f"<p>{escape(line)}</p>" for line in text.splitlines())
