@@ -18,7 +18,7 @@ from wgfem.results.mode import collect_modes
 from wgfem.results.record import Method
 from wgfem.results.result import Result
 from wgfem.results.source import Domain, FieldSource
-from wgfem.solver.choice import choose_scheme
+from wgfem.solver.choice import choose_scheme, load_libraries
 from wgfem.solver.control import Progress, Solution, compare, first_sizes, refine
 from wgfem.solver.ports import choose_modes, mode_family
 
@@ -39,6 +39,7 @@ def run(setup: Setup, progress: Progress | None = None, *, modes_only: bool = Fa
         raise InputError(
             f"progress must be a function of stage and fraction, but is {shorten(progress)}."
         )
+    load_libraries(setup)
     started = time.perf_counter()
     progress("meshing", 0.0)
     family = mode_family(setup)

@@ -64,7 +64,10 @@ class _RoundGuide(Guide):
     def pattern(self, mode: GuideMode, x: ArrayLike, y: ArrayLike) -> Pattern:
         m, kc = mode.indices[0], mode.cutoff
         r, angle = np.maximum(np.hypot(x, y), 1e-9 / kc), np.arctan2(y, x)
-        value, slope = self._radial(mode.kind, m, kc, r)
+        # Bessel functions are slow, and the points of a round mesh share few radii.
+        _, first, places = np.unique(np.round(kc * r, 13), return_index=True, return_inverse=True)
+        radial = self._radial(mode.kind, m, kc, np.ravel(r)[first])
+        value, slope = (part[places].reshape(np.shape(r)) for part in radial)
         phase = m * angle - mode.partner * np.pi / 2
         outward, around = slope * np.cos(phase), -m * value / r * np.sin(phase)
         if mode.kind == "TE":

@@ -1,5 +1,7 @@
 """Which discretisation a job gets."""
 
+from importlib import import_module
+
 from analytic.errors import InputError
 from wgfem.discretisation import Scheme
 from wgfem.mesh.extruded import ExtrudedMesher, extrusion_axis
@@ -7,6 +9,14 @@ from wgfem.mesh.mesher import Mesher
 from wgfem.model import Setup
 from wgfem.model.port_modes import ModeFamily
 from wgfem.solver.tetrahedral import TetrahedralScheme
+
+
+def load_libraries(setup: Setup) -> None:
+    """Import what a job that is not made of boxes needs, to keep that out of a run's time."""
+    if setup.guide.shape != "rectangular" or setup.posts or setup.cylinders or setup.geometry:
+        import_module("scipy.spatial")
+    if setup.guide.shape in ("parallel-plate", "ridged") or (setup.posts and not setup.samples):
+        import_module("wgfem.planar")
 
 
 def choose_scheme(setup: Setup, family: ModeFamily) -> Scheme:
