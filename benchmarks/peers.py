@@ -24,7 +24,7 @@ from typing import Any
 import numpy as np
 import psutil
 
-from wgfem.output.text import format_table
+from analytic.display import format_table
 
 SCRIPTS = Path(__file__).with_suffix("")
 SLAB = {

@@ -18,7 +18,8 @@ REPEATS = 5
 LIMITS = {"circular-abs": 10, "wr90-gap": 20}
 FIXTURES = ["wr90-abs", "wr62-abs", "plates-abs", "wr90-uniform", "wrd650-filled", *LIMITS]
 LIBRARIES = (
-    "numpy, scipy.linalg, scipy.sparse, basix, psutil, threadpoolctl, tomli_w, typer, pydantic"
+    "numpy, scipy.linalg, scipy.sparse, basix, psutil, threadpoolctl, tomli_w, typer"
+LIBRARIES += "; import pydantic; pydantic.TypeAdapter(int)  # Typer checks its options with this."
 )
 BASELINE = Path(__file__).resolve().parents[2] / "shared" / "peers" / "ngsolve_slab.py"
 

@@ -1,57 +1,8 @@
-"""Closed-form and modal models of samples that fill a guide."""
+"""Closed-form and modal models of samples that fill a guide.
 
-from analytic.guides.ridged_cutoff import (
-    ridged_integral_equation,
-    ridged_mode_matching,
-    ridged_sensitivity,
-    ridged_uncertainty,
-)
-from analytic.models.box_mode import OpenBoxMode
-from analytic.models.circuits import Tank, distributed_slab, textbook_line, textbook_slab
-from analytic.models.graded import graded_slab
-from analytic.models.half_wave import (
-    DelayQ,
-    LumpedCircuit,
-    fabry_perot_frequency,
-    q_from_delay,
-    q_from_fields,
-)
-from analytic.models.layers import slab, stack, stack_matrix
-from analytic.models.mixtures import (
-    layered_tensor,
-    maxwell_garnett,
-    maxwell_garnett_fraction,
-    maxwell_garnett_inclusion,
-)
-from analytic.models.open_box import open_box_modes
-from analytic.models.planner import LengthPlan, plan_length
-from analytic.models.tank_fit import fit_tank
+The public names are listed in `__init__.pyi` and load on first use.
+"""
 
-__all__ = [
-    "DelayQ",
-    "LengthPlan",
-    "LumpedCircuit",
-    "OpenBoxMode",
-    "Tank",
-    "distributed_slab",
-    "fabry_perot_frequency",
-    "fit_tank",
-    "graded_slab",
-    "layered_tensor",
-    "maxwell_garnett",
-    "maxwell_garnett_fraction",
-    "maxwell_garnett_inclusion",
-    "open_box_modes",
-    "plan_length",
-    "q_from_delay",
-    "q_from_fields",
-    "ridged_integral_equation",
-    "ridged_mode_matching",
-    "ridged_sensitivity",
-    "ridged_uncertainty",
-    "slab",
-    "stack",
-    "stack_matrix",
-    "textbook_line",
-    "textbook_slab",
-]
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

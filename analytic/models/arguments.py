@@ -11,7 +11,6 @@ from analytic.errors import InputError, ValidityWarning, positive, shorten
 from analytic.guides import Guide
 from analytic.guides.base import checked_guide
 from analytic.materials import Tabulated, Tensor
-from analytic.networks import as_network as as_network
 from analytic.units import FREQUENCY
 
 Real = NDArray[np.float64]

@@ -1,5 +1,6 @@
 """The `wgfem` command: its subcommands, and the mapping from errors to exit statuses."""
 
+import gc
 import sys
 import warnings
 from typing import Annotated
@@ -62,6 +63,17 @@ for _name, _command in (
     app.command(_name, short_help=(_command.__doc__ or "").partition("\n")[0])(_command)
 app.add_typer(anisotropy.command, name="anisotropy")
 app.add_typer(siw.command, name="siw")
+
+
+def launch() -> None:
+    """Run the command line in a process of its own."""
+    # Collecting garbage among the imported modules, again and again and at exit, would take half
+    # as long as a small solve.
+    gc.set_threshold(100_000)
+    try:
+        main()
+    finally:
+        gc.freeze()
 
 
 def main(arguments: list[str] | None = None) -> None:

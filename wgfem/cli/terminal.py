@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from wgfem.output.text import format_facts, format_table
+from analytic.display import format_facts, format_table, printable
 
 
 def tolerate_any_encoding() -> None:
@@ -15,14 +15,18 @@ def tolerate_any_encoding() -> None:
             stream.reconfigure(errors="replace")
 
 
+def _shown(message: str) -> str:
+    return "\n".join(map(printable, message.split("\n")))
+
+
 def warn(message: str) -> None:
     """Print a warning."""
-    print(f"warning: {message}", file=sys.stderr)
+    print(f"warning: {_shown(message)}", file=sys.stderr)
 
 
 def fail(message: str) -> None:
     """Print an error."""
-    print(f"error: {message}", file=sys.stderr)
+    print(f"error: {_shown(message)}", file=sys.stderr)
 
 
 def print_facts(pairs: Iterable[tuple[str, str]]) -> None:

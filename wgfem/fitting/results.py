@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analytic.display import format_facts, format_table
 from analytic.extraction import Extraction
 from analytic.extraction.result import plus_minus
 from analytic.units import FREQUENCY
 from wgfem.output.files import result_json, staged
-from wgfem.output.text import format_facts, format_table
 from wgfem.reduction.operators import Real
 
 ENTRIES = ("xx", "yy", "zz")

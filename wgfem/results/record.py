@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analytic.errors import InputError, one_of, positive, whole
+from analytic.networks import as_network
 from analytic.units import FREQUENCY, HERTZ_PER_WAVENUMBER, MU_0
 from wgfem.model import Setup
 from wgfem.reduction.operators import Complex, Real
@@ -97,14 +98,8 @@ class Record:
             raise InputError("A closed cavity has no ports, and so only modes. Open an end.")
 
     def _network(self, frequency: Real, s: Complex, count: int) -> "skrf.Network":
-        import skrf
-
         self._require_ports()
-        axis = skrf.Frequency.from_f(frequency, unit="Hz")
-        axis.unit = "GHz"
-        network = skrf.Network(
-            frequency=axis, s=s[:, :count, :count].copy(), name=self.job.title or "wgfem"
-        )
+        network = as_network(frequency, s[:, :count, :count].copy(), self.job.title or "wgfem")
         network.port_names = self.port_names[:count]
         return network
 

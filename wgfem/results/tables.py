@@ -1,7 +1,7 @@
 """A result in words and tables, for the terminal, a notebook and the report."""
 
+from analytic.display import format_facts, format_table
 from analytic.units import FREQUENCY
-from wgfem.output.text import format_facts, format_table
 from wgfem.results.record import Record
 
 

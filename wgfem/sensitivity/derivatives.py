@@ -9,12 +9,12 @@ from fnmatch import fnmatchcase
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from analytic.display import format_table
 from analytic.errors import InputError, ValidityWarning, shorten, suggestion
 from analytic.threads import one_thread
 from analytic.units import HERTZ_PER_WAVENUMBER
 from wgfem.fem.system import System
 from wgfem.model.parts import require_type
-from wgfem.output.text import format_table
 from wgfem.reduction.operators import Complex, Real
 from wgfem.results.mode import Mode
 from wgfem.results.result import Result

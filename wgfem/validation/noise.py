@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from analytic.display import format_facts, format_table
 from analytic.errors import InputError, ValidityWarning, one_of, positive, shorten, whole
 from analytic.extraction import extract
-from analytic.models.arguments import as_network
+from analytic.networks import as_network
 from analytic.threads import one_thread
 from analytic.units import FREQUENCY
 from wgfem.job import Job
 from wgfem.model import ModeSearch
-from wgfem.output.text import format_facts, format_table
 from wgfem.reduction.operators import Complex, Real
 from wgfem.validation import tables
 from wgfem.validation.analyser import noisy

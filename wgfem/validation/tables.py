@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from analytic.display import format_facts, format_table
 from analytic.units import FREQUENCY, LENGTH
-from wgfem.output.text import format_facts, format_table
 from wgfem.reduction.operators import Complex
 from wgfem.validation.record import Record
 from wgfem.validation.routes import FULL_WAVE, SHORTED
