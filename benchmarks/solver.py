@@ -17,9 +17,10 @@ from pathlib import Path
 REPEATS = 5
 LIMITS = {"circular-abs": 10, "wr90-gap": 20}
 FIXTURES = ["wr90-abs", "wr62-abs", "plates-abs", "wr90-uniform", "wrd650-filled", *LIMITS]
-LIBRARIES = (
-    "numpy, scipy.linalg, scipy.sparse, basix, psutil, threadpoolctl, tomli_w, typer"
-LIBRARIES += "; import pydantic; pydantic.TypeAdapter(int)  # Typer checks its options with this."
+# Typer checks its options with pydantic, which loads most of itself on first use.
+IMPORTS = (
+    "import numpy, scipy.linalg, scipy.sparse, basix, psutil, threadpoolctl, tomli_w, typer; "
+    "from pydantic import Field, TypeAdapter"
 )
 BASELINE = Path(__file__).resolve().parents[2] / "shared" / "peers" / "ngsolve_slab.py"
 
@@ -64,7 +65,7 @@ def main():
             f"{times[name]:>8.2f} {times[name] / times[FIXTURES[0]]:>6.1f} "
             f"{first['memory']:>6.0f}{limit}"
         )
-    pairs = [(run(FIXTURES[0]), measure("-c", f"import {LIBRARIES}")[0]) for _ in range(REPEATS)]
+    pairs = [(run(FIXTURES[0]), measure("-c", IMPORTS)[0]) for _ in range(REPEATS)]
     overhead = statistics.median((ours["wall"] - ours["seconds"]) / bare for ours, bare in pairs)
     wall = statistics.median(ours["wall"] for ours, _ in pairs)
     print(f"\nwhole command {wall:.2f} s: the solve plus {overhead:.2f} bare imports (at most 1.2)")

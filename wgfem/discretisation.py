@@ -16,6 +16,7 @@ class Size:
     """What a level will need, known before it is assembled. `memory` is in bytes.
 
     It is a `leap` if its cells at every singular edge are several times smaller than before.
+    `unseen` is the error in a mode's |Δf|/f that shrinks too slowly for differences to reveal.
     """
 
     order: int
@@ -23,6 +24,7 @@ class Size:
     unknowns: int
     memory: float
     leap: bool = False
+    unseen: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

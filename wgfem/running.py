@@ -21,6 +21,7 @@ from wgfem.results.source import Domain, FieldSource
 from wgfem.solver.choice import choose_scheme, load_libraries
 from wgfem.solver.control import Progress, Solution, compare, first_sizes, refine
 from wgfem.solver.ports import choose_modes, mode_family
+from wgfem.solver.tetrahedral import TetrahedralScheme
 
 
 def plan(setup: Setup) -> tuple[Scheme, list[Size], list[str]]:
@@ -44,7 +45,7 @@ def run(setup: Setup, progress: Progress | None = None, *, modes_only: bool = Fa
     progress("meshing", 0.0)
     family = mode_family(setup)
     scheme = choose_scheme(setup, family)
-    solution = _solve(setup, scheme, family, progress)
+    scheme, solution = _solve(setup, scheme, family, progress)
     progress("naming the modes", 0.97)
     domain, model = Domain.of(scheme), solution.spectrum.model
     source = FieldSource(setup, domain, solution.discretisation, model, family)
@@ -88,17 +89,40 @@ def run(setup: Setup, progress: Progress | None = None, *, modes_only: bool = Fa
     )
 
 
-def _solve(setup: Setup, scheme: Scheme, family: ModeFamily, progress: Progress) -> Solution:
+def _refine_freely(setup: Setup, scheme: Scheme, progress: Progress) -> tuple[Scheme, Solution]:
+    """Refine, and start again on a graded mesh if a tensor's weak singularity matters."""
+    settings = setup.solver
+    is_fixed = settings.order or settings.mesh_size or settings.grading is not None
+    if is_fixed or not isinstance(scheme, TetrahedralScheme) or scheme.grades_walls:
+        return scheme, refine(setup, scheme, progress)
+    plain = refine(setup, scheme, progress, patient=False)
+    if plain.error <= setup.sweep.tolerance or plain.warnings:
+        return scheme, plain
+    graded = TetrahedralScheme(setup, scheme.mesher, scheme.family, oblique=True)
+    try:
+        solution = refine(setup, graded, progress)
+    except InputError:
+        return scheme, replace(plain, warnings=("A mesh graded to the walls would be too large.",))
+    return (
+        (graded, solution)
+        if solution.error < plain.error
+        else (scheme, replace(plain, warnings=solution.warnings))
+    )
+
+
+def _solve(
+    setup: Setup, scheme: Scheme, family: ModeFamily, progress: Progress
+) -> tuple[Scheme, Solution]:
     """Refine; where overrides hide a part of the error from that, measure it against a free run."""
     settings = setup.solver
     single = scheme.size(1) is None
     if not (single or settings.port_modes or settings.reduced_size):
-        return refine(setup, scheme, progress)
+        return _refine_freely(setup, scheme, progress)
     lifted = replace(
         settings, port_modes=None, reduced_size=None, order=3 if single else settings.order
     )
     free = replace(setup, solver=lifted)
-    reference = refine(free, choose_scheme(free, family), progress)
+    reference = _refine_freely(free, choose_scheme(free, family), progress)[1]
     # Refining beyond the free run's size cannot cure what the overrides cause.
     limit = max(reference.size.unknowns, *(size.unknowns for size in first_sizes(setup, scheme)))
     solution = refine(
@@ -106,7 +130,7 @@ def _solve(setup: Setup, scheme: Scheme, family: ModeFamily, progress: Progress)
     )
     difference, shifts = compare(setup, solution.answer, reference.answer)
     reason = ("Remove overrides from [solver] to let the solver choose.",)
-    return replace(
+    return scheme, replace(
         solution, error=difference + reference.error, shifts=shifts, caution=1.0, warnings=reason
     )
 

@@ -54,7 +54,9 @@ def test_slab():
 
 def test_full_tensors_that_are_not_reciprocal():
     job = Job(WR90, Sample(5e-3, eps=TENSOR, mu=FERRITE, tan_delta=0.01), sweep=SWEEP)
-    job = replace(job, solver=Settings(order=3, mesh_size=12e-3, grading=0))
+    # On a fixed mesh the tolerance sets the basis, whose error the differences would magnify.
+    fixed = Settings(order=3, mesh_size=12e-3, grading=0)
+    job = replace(job, solver=fixed, sweep=replace(SWEEP, tolerance=1e-6))
     names = ["eps.xy", "eps.zz", "mu.xz", "mu.zx"]
     check(job, {f"sample.1.{name}": 1e-3 for name in names} | {"sample.1.length": 2e-6}, 2e-3)
 

@@ -43,8 +43,8 @@ def add_shape(occ: Any, shape: Shape) -> Body:
 def add_prism(occ: Any, outline: Outline, low: float, high: float) -> Body:
     """Add an outline swept along z."""
     if outline.sweeps == (np.pi, np.pi):
-        start, stop = (np.append(xy, z) for xy, z in zip(outline.bounds, (low, high), strict=True))
-        return add_shape(occ, Shape(start, stop, axis=2))
+        corners = (np.append(xy, z) for xy, z in zip(outline.bounds, (low, high), strict=True))
+        return add_shape(occ, Shape(next(corners), next(corners), axis=2))
 
     def point(place: complex) -> int:
         return int(occ.addPoint(MM * place.real, MM * place.imag, MM * low))
@@ -52,7 +52,7 @@ def add_prism(occ: Any, outline: Outline, low: float, high: float) -> Body:
     starts, sides = [point(curve.start) for curve in outline.curves], []
     for curve, (start, end) in zip(outline.curves, pairwise([*starts, starts[0]]), strict=True):
         if curve.sweep:
-            middle = point(complex(curve.at(0.5)))
+            middle = point(curve.at(0.5))
             sides.append(occ.addCircleArc(start, middle, end, center=False))
             occ.remove([(0, middle)])
         else:

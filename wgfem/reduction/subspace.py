@@ -116,18 +116,27 @@ class Subspace:
 
     def check(self, k: Complex, fields: Complex, thresholds: Real, hopeless: Real) -> Real:
         """Return the residuals of reduced modes (m, q); extend the basis for those in between."""
-        currents = self._loading(k).T * (self._ports.T @ fields)
-        weighted = self.operators.factors(k).T[:, None] * fields
-        parts = (self._residual(take(weighted), take(currents)) for take in (np.real, np.imag))
         # The part within the basis counts too: for a false root near the shift, it is all there is.
-        errors = self._precondition(np.hstack(list(parts)), 0)
+        errors = self._mode_errors(k, fields, 0)
         residuals, copies = self._sizes(errors, len(k)), errors.shape[1] // len(k)
         poor = np.tile((residuals > thresholds) & (residuals < hopeless), copies)
         if poor.any():
             errors = self._orthogonal(errors[:, poor])
             sizes = self._sizes(errors, errors.shape[1] // copies)
             self._extend(errors / np.tile(sizes, copies).clip(1e-10), 1e-2)
+        elif len(self._solvers) > 1 and (sound := residuals < thresholds).any():
+            # Without symmetry, a root's error is the product of its own residual and its adjoint's.
+            near = self.model.matrix(k[sound] * (1 + 1e-10j)).mT
+            adjoints = np.linalg.solve(near, fields.conj().T[sound, :, None])[..., 0].T
+            errors = self._mode_errors(k[sound], adjoints / np.linalg.norm(adjoints, axis=0), 1)
+            self._extend(errors / np.tile(thresholds[sound], copies), 1.0)
         return residuals
+
+    def _mode_errors(self, k: Complex, fields: NDArray[Any], side: int) -> Real:
+        currents = self._loading(k).T * (self._ports.T @ fields)
+        weighted = (self.operators.factors(k) * self._signs**side).T[:, None] * fields
+        parts = (self._residual(take(weighted), take(currents)) for take in (np.real, np.imag))
+        return self._precondition(np.hstack(list(parts)), side)
 
     def _sizes(self, parts: Real, count: int) -> Real:
         """Return the norms of `count` complex fields, given as blocks of their real parts."""

@@ -80,8 +80,11 @@ def first_sizes(setup: Setup, scheme: Scheme) -> list[Size]:
     return sizes
 
 
-def refine(setup: Setup, scheme: Scheme, progress: Progress) -> Solution:
-    """Solve ever finer levels until the tolerance holds or no further one can be afforded."""
+def refine(setup: Setup, scheme: Scheme, progress: Progress, *, patient: bool = True) -> Solution:
+    """Solve ever finer levels until the tolerance holds or no further one can be afforded.
+
+    Unless `patient`, stop too when the error that differences cannot see is too large by itself.
+    """
     first_sizes(setup, scheme)
     tolerance, memory = setup.sweep.tolerance, allowed_memory(setup)
     solution = _solve_level(setup, scheme, 0, memory, progress, 0.0)
@@ -104,11 +107,22 @@ def refine(setup: Setup, scheme: Scheme, progress: Progress) -> Solution:
             ratio = min(difference / differences[-1][1], 0.75)
             caution = max(caution, ratio / (1 - ratio))
         differences.append((size.unknowns, max(difference, 1e-16)))
-        error_estimate = caution * difference + finer.spectrum.residual**2
+        unseen = size.unseen * _leverage(setup, finer.spectrum)
+        error_estimate = caution * difference + unseen + finer.spectrum.residual**2
         solution = replace(finer, shifts=shifts, caution=caution, error=error_estimate)
-        if solution.error <= tolerance:
+        if solution.error <= tolerance or (not patient and unseen > 0.8 * tolerance):
             break
     return solution
+
+
+def _leverage(setup: Setup, spectrum: Spectrum) -> float:
+    """Return the factor from an error in the modes' |Δf|/f to the larger of it and that in S."""
+    k = setup.frequencies / HERTZ_PER_WAVENUMBER
+    slopes = [
+        np.abs(root.residue).max(initial=0.0) * abs(root.k) / np.abs(k - root.k).min() ** 2
+        for root in spectrum.roots
+    ]
+    return float(max([1.0, *slopes]))
 
 
 def _hopeless(

@@ -14,6 +14,7 @@ from wgfem.fem.system import System, port_vectors
 from wgfem.fem.terms import Patch
 from wgfem.fem.walls import Surfaces, find_surfaces
 from wgfem.mesh.mesher import Mesher, MeshRequest, TooManyCellsError
+from wgfem.mesh.spacing import GROWTH
 from wgfem.mesh.tetrahedra import TetMesh
 from wgfem.model import Setup
 from wgfem.model.ends import End, place_end
@@ -25,17 +26,31 @@ from wgfem.solver.ladder import Step, climb
 from wgfem.solver.ports import MOST_MODES, choose_modes, mode_count
 
 _PHASE_PER_CELL = 4.7  # Radians: three quarters of a wavelength.
+# Where a tensor with an xz or yz entry of relative size d meets a wall, a weak singularity leaves
+# about this much of (d/order)² in a mode's |Δf|/f. It was measured against graded meshes.
+_OBLIQUE_ERROR = 0.03
+_GRADED_CELL = 0.7  # Graded meshes are solved at lower orders, so their largest cells are smaller.
 
 
 class TetrahedralScheme:
-    """A `Scheme` of Nédélec tetrahedra."""
+    """A `Scheme` of Nédélec tetrahedra. With `oblique`, any xz or yz entry grades the mesh."""
 
     name = "3-D Nédélec tetrahedra"
 
-    def __init__(self, setup: Setup, mesher: Mesher, family: ModeFamily) -> None:
+    def __init__(
+        self, setup: Setup, mesher: Mesher, family: ModeFamily, *, oblique: bool = False
+    ) -> None:
         self.setup, self.mesher, self.family = setup, mesher, family
         self.regions, self.planes, self.warnings = mesher.regions, mesher.planes, mesher.warnings
         self.surveys = [survey(region, setup.full_band) for region in self.regions]
+        self._obliqueness = max(max(item.oblique) for item in self.surveys)
+        if oblique:
+            least = 0.2 * self._obliqueness
+            self.surveys = [
+                replace(item, oblique=tuple(float(size > least) for size in item.oblique))
+                for item in self.surveys
+            ]
+        self.grades_walls = any(item.singular_walls for item in self.surveys)
         # Nothing rings in a very lossy material, so it needs few more modes than the filling.
         beside, lossy = 2 * self.surveys[0].wavenumber, 2.5 / setup.modes.min_q
         self._rings = [
@@ -45,9 +60,8 @@ class TetrahedralScheme:
         self.wavenumber = max(self._rings)
         rough = any(s.jumps[0] or s.jumps[1] or s.singular_walls for s in self.surveys)
         self._graded = mesher.singular or rough
-        # Rounded ridges and mildly oblique tensors need no grading, but do slow the convergence.
-        slow = setup.guide.shape == "ridged" or any(max(s.oblique) > 0.03 for s in self.surveys)
-        self.singular = self._graded or slow
+        # Rounded ridges need no grading, but do slow the convergence.
+        self.singular = self._graded or setup.guide.shape == "ridged"
         self.ends = [
             place_end(
                 setup,
@@ -87,7 +101,9 @@ class TetrahedralScheme:
         settings = self.setup.solver
         if settings.mesh_size:
             return [settings.mesh_size] * len(self.regions)
-        phase = _PHASE_PER_CELL * min(0.7 if self._graded else 1.0, (settings.order or 5) / 5)
+        phase = _PHASE_PER_CELL * min(
+            _GRADED_CELL if self._graded else 1.0, (settings.order or 5) / 5
+        )
         # At low frequencies the guide's own lowest modes set the scale, not the wavelength.
         floor = np.pi / np.ptp(self.setup.guide.bounds, axis=0).max()
         return [phase / max(wavenumber, floor) for wavenumber in wavenumbers]
@@ -144,7 +160,12 @@ class TetrahedralScheme:
         )
         size, before = self._size(step), self._steps[max(level - 1, 0)]
         deeper = step.layers > before.layers and size.cells > self._size(before).cells
-        return replace(size, leap=deeper and not patterned and step.order != before.order)
+        leap = deeper and not patterned and step.order != before.order
+        resolution = step.order * step.refinement
+        resolution *= GROWTH**step.layers / _GRADED_CELL if self.grades_walls else 1
+        return replace(
+            size, leap=leap, unseen=_OBLIQUE_ERROR * (self._obliqueness / resolution) ** 2
+        )
 
     def build(self, level: int) -> System:
         step = self._step(level)
