@@ -62,7 +62,11 @@ def random_job(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [n if n < 6 else pytest.param(n, marks=pytest.mark.slow) for n in range(40)]
+    "seed",
+    [
+        n if n in (0, 1, 3, 4, 5, 10, 22) else pytest.param(n, marks=pytest.mark.slow)
+        for n in range(40)
+    ],
 )
 def test_the_true_error_is_within_the_tolerance_and_near_the_estimate(seed):
     job, has_closed_form = random_job(seed)
@@ -87,6 +91,13 @@ def test_the_true_error_is_within_the_tolerance_and_near_the_estimate(seed):
     print(f"error {error:.1e}, estimate {result.error_estimate:.1e}, {result.unknowns} unknowns")
     assert error <= job.sweep.tolerance
     assert error / 3 <= result.error_estimate <= job.sweep.tolerance
+
+
+def test_the_estimate_holds_the_slow_error_of_an_oblique_tensor():
+    # Orders 7 and 8 agree here to 5e-5, but a graded mesh shows that both are off by 4e-4.
+    job = replace(random_job(2)[0], solver=Settings(order=8, mesh_size=0.02))
+    with warnings.catch_warnings(action="ignore", category=wgfem.ValidityWarning):
+        assert 3e-4 < job.run().error_estimate < 1e-3
 
 
 @pytest.mark.parametrize(
