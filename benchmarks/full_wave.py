@@ -22,7 +22,7 @@ MATERIAL = {"eps": 2.3, "tan_delta": 2e-3}
 PARTS = {
     "slab": ("samples", Sample(5e-3, **MATERIAL)),
     "0.1 mm gap, ε′ = 2.3": ("samples", Sample(5e-3, gap=Gap(top=1e-4), **MATERIAL)),
-    "0.3 mm gap, ε′ = 9.8": ("samples", Sample(5e-3, gap=Gap(top=3e-4), eps=9.8, tan_delta=2e-3)),
+    "0.3 mm gap, ε′ = 9.8": ("samples", Sample(1e-3, gap=Gap(top=3e-4), eps=9.8, tan_delta=2e-3)),
     "block": ("blocks", Block((11.43e-3, 3e-3, 0), (10e-3, 6e-3, 5e-3), **MATERIAL)),
     "rod": ("posts", Post(11.43e-3, 0, 4e-3, **MATERIAL)),
 }

@@ -67,13 +67,9 @@ app.add_typer(siw.command, name="siw")
 
 def launch() -> None:
     """Run the command line in a process of its own."""
-    # Collecting garbage among the imported modules, again and again and at exit, would take half
-    # as long as a small solve.
+    # Collecting garbage among the modules while they load would take half as long as a small solve.
     gc.set_threshold(100_000)
-    try:
-        main()
-    finally:
-        gc.freeze()
+    main()
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -1,5 +1,6 @@
 """Every complex eigenfrequency in a window: found by Newton's method, and counted by a contour."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -24,8 +25,11 @@ class Root:
     residue: Complex
 
 
-def find_roots(window: Window) -> tuple[list[Root], int]:
-    """Return the roots in a window, and how many more the contour counted than were found."""
+def find_roots(window: Window, hints: Sequence[complex] | None = None) -> tuple[list[Root], int]:
+    """Return the roots in a window, and how many more the contour counted than were found.
+
+    `hints` are the roots of a similar model. They save time, and do not limit the search.
+    """
     cutoffs = np.sort(window.branch_points.real)
     inside = cutoffs[(cutoffs > window.low) & (cutoffs < window.high)]
     roots: list[Root] = []
@@ -33,7 +37,7 @@ def find_roots(window: Window) -> tuple[list[Root], int]:
     for low, high in pairwise([window.low, *inside, window.high]) if window.size else ():
         if high > low * (1 + 4 * CUTOFF_MARGIN):
             strip = _Strip(window, low * (1 + CUTOFF_MARGIN), high * (1 - CUTOFF_MARGIN))
-            missing += strip.search()
+            missing += strip.search(hints)
             roots += [root for root in strip.roots if _within(root.k, *strip.box)]
     return roots, missing
 
@@ -55,10 +59,13 @@ class _Strip:
         shape = (window.size, min(_BLOCK, window.size))
         self._start = np.random.default_rng(2).standard_normal(shape) + 0j
 
-    def search(self) -> int:
+    def search(self, hints: Sequence[complex] | None) -> int:
         """Find the roots, halving any box whose count is short; return the number not found."""
         boxes, missing = [self.box], 0
-        self._try(self._guesses(*self.box))
+        if hints is None:
+            self._try(self._guesses(*self.box))
+        else:
+            self._try([k for k in hints if _within(k, *self.box)])
         for _ in range(_MAX_COUNTS):
             if not boxes:
                 break

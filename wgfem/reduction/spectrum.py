@@ -1,5 +1,6 @@
 """One system solved across a band: its reduced model, its resonances and its S-parameters."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,6 +51,7 @@ def solve(
     min_q: float = 10.0,
     memory: float = np.inf,
     reduced_size: int | None = None,
+    hints: Sequence[complex] | None = None,
 ) -> Spectrum:
     """Reduce a system over `band` (in k) to well within `tolerance`, and find its resonances."""
     subspace = Subspace(operators, band, memory=memory, limit=reduced_size or MAX_REDUCED_SIZE)
@@ -61,8 +63,9 @@ def solve(
     for _ in range(8):
         size, model = subspace.size, subspace.model
         views = windows(model, band, 0.52 / min_q)
-        searches = [find_roots(window) for window in views]
+        searches = [find_roots(window, hints) for window in views]
         roots = sorted((r for found, _ in searches for r in found), key=lambda r: r.k.real)
+        hints = [root.k for root in roots]
         # An absorbing layer has resonances of its own, which stand in for the radiated waves.
         roots = [root for root in roots if _share_in_absorber(model, root) < 0.05]
         if not roots:

@@ -98,7 +98,8 @@ def refine(setup: Setup, scheme: Scheme, progress: Progress, *, patient: bool = 
         if reason := _hopeless(setup, solution, size, differences):
             return replace(solution, warnings=(reason,))
         try:
-            finer = _solve_level(setup, scheme, level, memory, progress, 1 - 0.7**level)
+            hints = solution.answer.roots.tolist()
+            finer = _solve_level(setup, scheme, level, memory, progress, 1 - 0.7**level, hints)
         except TooLargeError as error:
             return replace(solution, warnings=(f"A finer step failed: {error}.",))
         difference, shifts = compare(setup, finer.answer, solution.answer)
@@ -143,7 +144,13 @@ def _hopeless(
 
 
 def _solve_level(
-    setup: Setup, scheme: Scheme, level: int, memory: float, progress: Progress, done: float
+    setup: Setup,
+    scheme: Scheme,
+    level: int,
+    memory: float,
+    progress: Progress,
+    done: float,
+    hints: list[complex] | None = None,
 ) -> Solution:
     size = scheme.size(level)
     assert size is not None
@@ -157,6 +164,7 @@ def _solve_level(
         min_q=setup.modes.min_q,
         memory=memory,
         reduced_size=setup.solver.reduced_size,
+        hints=hints,
     )
     answer = Answer(
         spectrum.scattering(setup.frequencies / HERTZ_PER_WAVENUMBER),
