@@ -22,7 +22,7 @@ result = wgfem.simulate(wgfem.guide("WR-90"), sample, sweep=sweep, solver=solver
 memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
 print(json.dumps([result.unknowns, len(result.modes), result.seconds, memory]))
 """
-MESH_SIZES = {3_000: 5.8e-3, 10_000: 3.4e-3, 30_000: 2.55e-3, 100_000: 1.7e-3, 300_000: 1.1e-3}
+MESH_SIZES = {3_000: 5.8e-3, 15_000: 3.4e-3, 30_000: 2.55e-3, 100_000: 1.7e-3, 300_000: 1.25e-3}
 
 
 def case(length=9.626e-3, points=421, threads=None, **solver):

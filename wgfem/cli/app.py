@@ -69,7 +69,13 @@ def launch() -> None:
     """Run the command line in a process of its own."""
     # Collecting garbage among the modules while they load would take half as long as a small solve.
     gc.set_threshold(100_000)
-    main()
+    try:
+        main()
+    finally:
+        # So would the last pass at exit. It is needed only to free the elements that the
+        # cross-section solver keeps, which basix would report as leaks.
+        if "wgfem.section" not in sys.modules:
+            gc.freeze()
 
 
 def main(arguments: list[str] | None = None) -> None:
