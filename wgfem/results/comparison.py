@@ -66,10 +66,13 @@ def compare_with_analytic(setup: Setup, s: Complex, modes: Sequence[Mode]) -> Co
         name += "" if plain else ", without gaps or voids"
         if setup.solver.compare == "galerkin" and plain and len(means) == 1 and not short:
             sample = setup.samples[0]
-            network = models.graded_slab(
-                setup.guide, frequency, length=sample.length, material=sample.material
-            )
+            with warnings.catch_warnings(record=True, action="always") as doubts:
+                network = models.graded_slab(
+                    setup.guide, frequency, length=sample.length, material=sample.material
+                )
             expected, name, exact = network.s, "the Galerkin solution in the guide's modes", False
+            if any(doubt.category is ValidityWarning for doubt in doubts):
+                name += ", which is itself in doubt"
         found = _mode_frequencies(setup, means[0], modes) if len(means) == 1 and not short else {}
     difference = np.abs(s[:, :ports, :ports] - expected) / np.maximum(np.abs(expected), 1)
     largest = float(np.nanmax(difference, initial=0.0))
