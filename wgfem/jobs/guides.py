@@ -1,7 +1,6 @@
 """The guide that a command's `--guide` and `--walls` name."""
 
 import os
-import re
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -10,13 +9,11 @@ from analytic.errors import InputError
 from analytic.guides import Guide, guide
 from analytic.materials import Walls, as_metal
 from wgfem.jobs import fixtures
+from wgfem.jobs.schema import read_metal
 
 
 def _walls(text: str) -> Walls:
-    try:
-        walls: Walls = float(re.sub(r"(?i)\s*S/m$", "", text.strip()))
-    except ValueError:
-        walls = text
+    walls = read_metal(text)
     as_metal(walls, "--walls")
     return walls
 
